@@ -1,0 +1,62 @@
+//! The `narrows` command: flags and terminal output. The emulation is in the library.
+
+mod check;
+mod console;
+mod list;
+mod outcome;
+mod progress;
+mod run;
+mod signals;
+mod summary;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+use narrows::{Catalog, Error};
+
+use crate::console::say;
+
+/// A packet-level network emulator over real sockets.
+#[derive(Parser)]
+#[command(version, max_term_width = 110, after_help = "Example:\n  narrows run demo")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Args),
+    Check(check::Args),
+    List(list::Args),
+    /// Print a completion script for a shell
+    #[command(
+        after_help = "Example:\n  narrows completions bash > ~/.local/share/bash-completion/completions/narrows"
+    )]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+const FAILED: u8 = 1;
+const BAD_INPUT: u8 = 2;
+const INTERRUPTED: u8 = 130;
+
+fn main() -> ExitCode {
+    let catalog = Catalog::default();
+    let status = match Cli::parse().command {
+        Command::Run(args) => run::main(args, &catalog),
+        Command::Check(args) => check::main(&args, &catalog),
+        Command::List(args) => list::main(&args, &catalog),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "narrows", &mut script);
+            console::print(&String::from_utf8_lossy(&script)).map(|()| ExitCode::SUCCESS)
+        }
+    };
+    status.unwrap_or_else(|error| {
+        say(format_args!("error: {error}"));
+        ExitCode::from(if matches!(error, Error::Input(_)) { BAD_INPUT } else { FAILED })
+    })
+}

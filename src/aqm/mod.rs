@@ -1,0 +1,138 @@
+//! Queue management. The link owns the packets and the statistics; an [`Aqm`] holds only its law.
+
+mod droptail;
+mod facts;
+mod queue;
+mod red;
+mod regulator;
+mod vrc;
+
+use std::sync::Arc;
+
+pub use facts::LinkFacts;
+pub use queue::{Lane, Queue};
+
+use crate::Result;
+pub use crate::packet::{Ecn, PacketInfo};
+use crate::params::{Kind, Params};
+pub use crate::random::Rng;
+use crate::units::Time;
+
+/// The built-in AQMs. The first is the default.
+pub(crate) fn built_in() -> Vec<AqmKind> {
+    vec![
+        kind("droptail", "drop when the buffer is full", droptail::configure),
+        kind("red", "random early detection (Floyd and Jacobson)", red::configure),
+        kind(
+            "vrc",
+            "virtual rate control: PID control of the queue (Lim, Park, Park and Choi)",
+            vrc::configure,
+        ),
+    ]
+}
+
+/// What an AQM decides about a packet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// Leave it alone.
+    Pass,
+    /// Mark it if it is ECN-capable, else drop it. A packet that is already marked passes.
+    Signal,
+    /// Drop it, even if it is ECN-capable.
+    Drop,
+}
+
+impl Verdict {
+    /// [`Signal`](Self::Signal) with the given probability, else [`Pass`](Self::Pass).
+    pub fn signal_with(probability: f64, rng: &mut Rng) -> Self {
+        if rng.chance(probability) { Self::Signal } else { Self::Pass }
+    }
+
+    /// Whether this verdict costs `packet` its life.
+    pub fn drops(self, packet: &PacketInfo) -> bool {
+        self == Self::Drop || (self == Self::Signal && !packet.ecn.is_capable())
+    }
+}
+
+/// A queue management law. Every method has a default, which together make drop-tail.
+///
+/// The link calls these in time order, with the time in [`Queue::now`].
+#[allow(unused_variables, reason = "the names document the defaults")]
+pub trait Aqm: Send + Sync {
+    /// Judges a packet before it joins `queue`. A full buffer still drops a packet that passes.
+    fn on_arrival(&mut self, packet: &PacketInfo, queue: &Queue, rng: &mut Rng) -> Verdict {
+        Verdict::Pass
+    }
+
+    /// Judges a packet that has just left `queue` to be sent. After a drop, the link takes the next one.
+    fn on_departure(&mut self, departure: &Departure, queue: &Queue, rng: &mut Rng) -> Verdict {
+        Verdict::Pass
+    }
+
+    /// How often [`on_interval`](Self::on_interval) is called, busy or idle. Asked once.
+    fn interval(&self) -> Option<Time> {
+        None
+    }
+
+    /// The periodic update.
+    fn on_interval(&mut self, queue: &Queue) {}
+
+    /// The buffer has no room for a packet bound for `lane`. `None` drops that packet; `Some(other)`
+    /// drops the oldest packet of lane `other` to make room, and the question may come again.
+    fn on_overflow(&mut self, lane: usize, queue: &Queue) -> Option<usize> {
+        None
+    }
+
+    /// The link was ready for a packet and found none.
+    fn on_idle(&mut self, queue: &Queue) {}
+
+    /// Into how many first-in, first-out lanes the buffer is divided. Asked once.
+    fn lanes(&self) -> usize {
+        1
+    }
+
+    /// The lane for a packet that [`on_arrival`](Self::on_arrival) let in.
+    fn classify(&mut self, packet: &PacketInfo, queue: &Queue) -> usize {
+        0
+    }
+
+    /// The lane to send from. Called only while some lane holds a packet; the answer must be such a lane.
+    fn next_lane(&mut self, queue: &Queue) -> usize {
+        0
+    }
+
+    /// Inner state for the time series, always the same names in the same order. Names carry their unit;
+    /// `probability` and `input_rate_pps` are the usual ones.
+    fn state(&self) -> Vec<(&'static str, f64)> {
+        Vec::new()
+    }
+}
+
+/// A packet at the moment it leaves the queue.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Departure {
+    /// The packet.
+    pub packet: PacketInfo,
+    /// How long it waited.
+    pub sojourn: Time,
+    /// The lane it came from.
+    pub lane: usize,
+}
+
+/// Makes a configured AQM in its initial state, once for each run.
+pub(crate) type AqmFactory = Arc<dyn Fn() -> Box<dyn Aqm> + Send + Sync>;
+pub(crate) type AqmKind = Kind<Arc<dyn Fn(&mut Params, &LinkFacts) -> Result<AqmFactory> + Send + Sync>>;
+
+pub(crate) fn kind<A: Aqm + Clone + 'static>(
+    name: &'static str,
+    summary: &'static str,
+    configure: fn(&mut Params, &LinkFacts) -> Result<A>,
+) -> AqmKind {
+    let configure = move |params: &mut Params, link: &LinkFacts| -> Result<AqmFactory> {
+        let initial = configure(params, link)?;
+        Ok(Arc::new(move || Box::new(initial.clone())))
+    };
+    Kind { name, summary, configure: Arc::new(configure) }
+}

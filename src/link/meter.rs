@@ -1,0 +1,194 @@
+//! What a link measures.
+
+use serde::{Deserialize, Serialize};
+
+use super::RunContext;
+use crate::aqm::{Departure, Queue};
+use crate::metrics::{Latency, Sampler};
+use crate::packet::PacketInfo;
+use crate::units::{Size, Time};
+
+/// Running totals since the run began. Two of them give the figures for the time between.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Totals {
+    pub arrived: u64,
+    pub arrived_bytes: Size,
+    pub delivered: u64,
+    pub delivered_bytes: Size,
+    pub dropped_aqm: u64,
+    pub dropped_overflow: u64,
+    pub dropped_loss: u64,
+    pub marked: u64,
+    pub duplicated: u64,
+    /// Delivered bytes and the sent part of the packet on the wire.
+    pub sent_bytes: f64,
+    /// What the link could have sent.
+    pub capacity_bytes: f64,
+    /// Integrals over time, in nanoseconds, of the waiting packets, their square, and their bytes.
+    pub queue_area: f64,
+    pub queue_square_area: f64,
+    pub queue_bytes_area: f64,
+    /// The integral over time of an empty buffer.
+    pub empty_time: Time,
+}
+
+impl Totals {
+    pub fn dropped(&self) -> u64 {
+        self.dropped_aqm + self.dropped_overflow + self.dropped_loss
+    }
+
+    pub fn utilization(&self) -> f64 {
+        if self.capacity_bytes > 0.0 { self.sent_bytes / self.capacity_bytes } else { 0.0 }
+    }
+
+    pub fn since(&self, earlier: &Self) -> Self {
+        macro_rules! differences {
+            ($($field:ident)*) => { Self { $($field: self.$field - earlier.$field),* } };
+        }
+        differences!(
+            arrived arrived_bytes delivered delivered_bytes dropped_aqm dropped_overflow dropped_loss marked
+            duplicated sent_bytes capacity_bytes queue_area queue_square_area queue_bytes_area empty_time
+        )
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct LinkSample {
+    pub totals: Totals,
+    pub queue: usize,
+    pub aqm_state: Vec<Option<f64>>,
+}
+
+/// How one group fared at a link after the warm-up.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct GroupAtLink {
+    pub arrived: u64,
+    pub dropped: u64,
+    pub marked: u64,
+    pub sojourn: Latency,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct LinkRecord {
+    /// The length of the time that `measured` and `groups` cover.
+    pub span: Time,
+    pub measured: Totals,
+    pub groups: Vec<GroupAtLink>,
+    pub whole_run: Totals,
+    /// Packets waiting or on the wire at the end.
+    pub inside: u64,
+    pub aqm_state_names: Vec<String>,
+    pub series: Vec<(Time, LinkSample)>,
+}
+
+impl LinkRecord {
+    pub fn is_conserved(&self) -> bool {
+        self.whole_run.arrived == self.whole_run.delivered + self.whole_run.dropped() + self.inside
+    }
+
+    pub fn sojourn(&self) -> Latency {
+        let mut all = Latency::default();
+        self.groups.iter().for_each(|group| all.merge(&group.sojourn));
+        all
+    }
+}
+
+pub(super) enum DropReason {
+    Aqm,
+    Overflow,
+    Loss,
+}
+
+pub(super) struct Meter {
+    pub totals: Totals,
+    pub sampler: Sampler<LinkSample>,
+    at_warmup: Totals,
+    groups: Vec<GroupAtLink>,
+}
+
+impl Meter {
+    pub fn new(run: &RunContext) -> Self {
+        let groups = vec![GroupAtLink::default(); run.groups.max(1)];
+        Self {
+            totals: Totals::default(),
+            sampler: Sampler::new(run.timing),
+            at_warmup: Totals::default(),
+            groups,
+        }
+    }
+
+    #[inline]
+    pub fn held(&mut self, queue: &Queue, span: Time) {
+        if queue.packets == 0 {
+            self.totals.empty_time += span;
+            return;
+        }
+        // Signed conversions are single instructions.
+        let (nanos, packets) = (span.as_nanos() as i64 as f64, queue.packets as i64 as f64);
+        self.totals.queue_area += nanos * packets;
+        self.totals.queue_square_area += nanos * packets * packets;
+        self.totals.queue_bytes_area += nanos * queue.bytes.as_bytes() as i64 as f64;
+    }
+
+    #[inline]
+    pub fn arrived(&mut self, packet: &PacketInfo) {
+        self.totals.arrived += 1;
+        self.totals.arrived_bytes += packet.size;
+        self.group(packet).arrived += 1;
+    }
+
+    pub fn dropped(&mut self, packet: &PacketInfo, reason: DropReason) {
+        *match reason {
+            DropReason::Aqm => &mut self.totals.dropped_aqm,
+            DropReason::Overflow => &mut self.totals.dropped_overflow,
+            DropReason::Loss => &mut self.totals.dropped_loss,
+        } += 1;
+        self.group(packet).dropped += 1;
+    }
+
+    pub fn marked(&mut self, packet: &PacketInfo) {
+        self.totals.marked += 1;
+        self.group(packet).marked += 1;
+    }
+
+    #[inline]
+    pub fn waited(&mut self, departure: &Departure) {
+        self.group(&departure.packet).sojourn.record(departure.sojourn);
+    }
+
+    #[inline]
+    pub fn delivered(&mut self, size: Size, duplicated: bool) {
+        self.totals.delivered += 1;
+        self.totals.delivered_bytes += size;
+        self.totals.duplicated += u64::from(duplicated);
+    }
+
+    pub fn end_warmup(&mut self, totals: Totals) {
+        self.at_warmup = totals;
+        self.groups.fill_with(GroupAtLink::default);
+    }
+
+    pub fn finish(
+        self,
+        end: Time,
+        last: LinkSample,
+        inside: u64,
+        aqm_state_names: Vec<String>,
+    ) -> LinkRecord {
+        LinkRecord {
+            span: end - self.sampler.measured_from(),
+            measured: last.totals.since(&self.at_warmup),
+            groups: self.groups,
+            whole_run: last.totals,
+            inside,
+            aqm_state_names,
+            series: self.sampler.finish(end, last),
+        }
+    }
+
+    #[inline]
+    fn group(&mut self, packet: &PacketInfo) -> &mut GroupAtLink {
+        let last = self.groups.len() - 1;
+        &mut self.groups[usize::from(packet.group).min(last)]
+    }
+}

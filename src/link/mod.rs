@@ -1,0 +1,272 @@
+//! A link: random loss ▸ AQM ▸ buffer ▸ serialiser ▸ delay.
+//!
+//! A link runs on logical time. It is told when each packet arrived and replays departures, AQM updates
+//! and samples in order up to that moment, so it does not matter when the caller got round to it.
+
+mod bucket;
+mod buffer;
+mod capacity;
+mod delay;
+mod loss;
+mod meter;
+mod path;
+mod schedule;
+mod trace;
+mod wifi;
+
+pub(crate) use bucket::TokenBucket;
+pub(crate) use buffer::Limit;
+pub(crate) use capacity::CapacityConfig;
+pub(crate) use delay::DelayConfig;
+pub(crate) use loss::LossModel;
+pub(crate) use meter::{LinkRecord, LinkSample, Totals};
+pub(crate) use path::Path;
+pub(crate) use trace::Trace;
+pub(crate) use wifi::{Cell, CellConfig, CellRecord};
+
+use self::buffer::Buffer;
+use self::capacity::Capacity;
+use self::delay::DelayLine;
+use self::meter::{DropReason, Meter};
+use crate::aqm::{Aqm, AqmFactory, Departure, LinkFacts, Verdict};
+use crate::metrics::{Due, Timing};
+use crate::packet::{Carried, Ecn, PacketInfo};
+use crate::random::Rng;
+use crate::units::{Size, Time};
+
+#[derive(Clone)]
+pub(crate) struct LinkConfig {
+    pub capacity: CapacityConfig,
+    pub limit: Limit,
+    pub delay: DelayConfig,
+    pub loss: LossModel,
+    pub aqm: AqmFactory,
+    pub aqm_name: &'static str,
+    pub facts: LinkFacts,
+}
+
+/// What a run gives to each of its parts.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RunContext {
+    pub seed: u64,
+    pub timing: Timing,
+    /// How many groups packets are counted under.
+    pub groups: usize,
+}
+
+pub(crate) struct Link<P> {
+    buffer: Buffer<P>,
+    aqm: Box<dyn Aqm>,
+    aqm_rng: Rng,
+    aqm_interval: Time,
+    next_aqm_update: Time,
+    loss: LossModel,
+    loss_rng: Rng,
+    capacity: Capacity,
+    /// The packet on the wire, and when it started.
+    sending: Option<(Time, P)>,
+    /// When that packet is through, or when the link may take the next one.
+    next_turn: Time,
+    delay: DelayLine<P>,
+    meter: Meter,
+}
+
+impl<P: Carried> Link<P> {
+    /// `name` picks the link's random streams.
+    pub fn new(config: &LinkConfig, name: &str, run: &RunContext) -> Self {
+        let aqm = (config.aqm)();
+        let aqm_interval = aqm.interval().map_or(Time::NEVER, |interval| interval.max(Time::from_micros(1)));
+        Self {
+            buffer: Buffer::new(config.limit, &config.facts, aqm.lanes().max(1)),
+            aqm,
+            aqm_rng: Rng::stream(run.seed, name, 0),
+            aqm_interval,
+            next_aqm_update: aqm_interval,
+            loss: config.loss,
+            loss_rng: Rng::stream(run.seed, name, 1),
+            capacity: Capacity::new(&config.capacity),
+            sending: None,
+            next_turn: Time::NEVER,
+            delay: DelayLine::new(config.delay, Rng::stream(run.seed, name, 2)),
+            meter: Meter::new(run),
+        }
+    }
+
+    /// The time of the latest event. Nothing can arrive before it any more.
+    pub fn now(&self) -> Time {
+        self.buffer.queue.now.max(self.delay.released_at())
+    }
+
+    /// When a packet next moves. AQM updates are replayed on demand, so an idle link needs no waking.
+    pub fn deadline(&self) -> Time {
+        self.next_turn.min(self.delay.deadline())
+    }
+
+    /// Runs the link up to `until`. `out` gets each packet with the time that it reaches the far end,
+    /// in order, and at least the least delay ahead of that time.
+    #[inline]
+    pub fn advance(&mut self, until: Time, out: &mut impl FnMut(Time, P)) {
+        while self.next_turn <= until && self.next_turn != Time::NEVER {
+            self.move_to(self.next_turn);
+            self.complete_transmission(out);
+            self.start_transmission();
+        }
+        self.delay.release(until, out);
+    }
+
+    #[inline]
+    pub fn arrive(&mut self, at: Time, mut packet: P, out: &mut impl FnMut(Time, P)) {
+        self.advance(at, out);
+        self.move_to(at);
+        let info = packet.info();
+        self.meter.arrived(&info);
+        if self.loss.strikes(&mut self.loss_rng) {
+            return self.meter.dropped(&info, DropReason::Loss);
+        }
+        let verdict = self.aqm.on_arrival(&info, &self.buffer.queue, &mut self.aqm_rng);
+        if verdict.drops(&info) {
+            return self.meter.dropped(&info, DropReason::Aqm);
+        }
+        self.buffer.queue.arrived += info.size;
+        let lane = self.aqm.classify(&info, &self.buffer.queue);
+        let idle = self.buffer.queue.idle_since.is_some();
+        let passes_straight_through = idle && self.capacity.ready(at) == at;
+        if !passes_straight_through && !self.make_room(info.size, lane) {
+            return self.meter.dropped(&info, DropReason::Overflow);
+        }
+        self.mark_if_signalled(verdict, &info, &mut packet);
+        self.buffer.push(lane, packet);
+        if idle {
+            self.buffer.queue.idle_since = None;
+            self.start_transmission();
+        }
+    }
+
+    /// The totals so far and the packets waiting, for a progress display.
+    pub fn glance(&self) -> (Totals, usize) {
+        (self.totals(), self.buffer.queue.packets)
+    }
+
+    /// Ends the run. The link must have been advanced to `end`.
+    pub fn finish(mut self, end: Time) -> LinkRecord {
+        let end = end.max(self.buffer.queue.now);
+        self.move_to(end);
+        let inside = self.buffer.count() + usize::from(self.sending.is_some());
+        let names = self.aqm.state().iter().map(|(name, _)| (*name).to_owned()).collect();
+        let last = self.sample();
+        self.meter.finish(end, last, inside as u64, names)
+    }
+
+    fn make_room(&mut self, size: Size, lane: usize) -> bool {
+        while !self.buffer.has_room(size) {
+            let Some((_, victim)) =
+                self.aqm.on_overflow(lane, &self.buffer.queue).and_then(|lane| self.buffer.pop(lane))
+            else {
+                return false;
+            };
+            self.meter.dropped(&victim.info(), DropReason::Overflow);
+        }
+        true
+    }
+
+    fn mark_if_signalled(&mut self, verdict: Verdict, info: &PacketInfo, packet: &mut P) {
+        if verdict == Verdict::Signal && info.ecn != Ecn::Ce {
+            packet.mark();
+            self.meter.marked(info);
+        }
+    }
+
+    #[inline]
+    fn complete_transmission(&mut self, out: &mut impl FnMut(Time, P)) {
+        if let Some((_, packet)) = self.sending.take() {
+            let size = packet.info().size;
+            self.buffer.queue.departed += size;
+            let duplicated = self.delay.carry(self.buffer.queue.now, packet, out);
+            self.meter.delivered(size, duplicated);
+        }
+    }
+
+    #[inline]
+    fn start_transmission(&mut self) {
+        let now = self.buffer.queue.now;
+        while self.buffer.queue.packets > 0 {
+            self.next_turn = self.capacity.ready(now);
+            if self.next_turn > now {
+                return;
+            }
+            let lane = self.aqm.next_lane(&self.buffer.queue);
+            let (arrived, mut packet) =
+                self.buffer.pop(lane).expect("Aqm::next_lane names a lane that holds a packet");
+            let departure = Departure { packet: packet.info(), sojourn: now - arrived, lane };
+            let verdict = self.aqm.on_departure(&departure, &self.buffer.queue, &mut self.aqm_rng);
+            if verdict.drops(&departure.packet) {
+                self.meter.dropped(&departure.packet, DropReason::Aqm);
+                continue;
+            }
+            self.mark_if_signalled(verdict, &departure.packet, &mut packet);
+            self.meter.waited(&departure);
+            self.next_turn = self.capacity.transmit(now, departure.packet.size);
+            self.sending = Some((now, packet));
+            return;
+        }
+        self.next_turn = Time::NEVER;
+        self.buffer.queue.idle_since = Some(now);
+        self.aqm.on_idle(&self.buffer.queue);
+    }
+
+    /// Moves the clock to `now`, by way of the AQM updates and samples that fall before it.
+    #[inline]
+    fn move_to(&mut self, now: Time) {
+        while self.next_aqm_update.min(self.meter.sampler.next()) <= now {
+            self.do_next_chore();
+        }
+        self.set_clock(now);
+    }
+
+    #[cold]
+    fn do_next_chore(&mut self) {
+        let at = self.next_aqm_update.min(self.meter.sampler.next());
+        self.set_clock(at);
+        if at == self.next_aqm_update {
+            self.next_aqm_update += self.aqm_interval;
+            return self.aqm.on_interval(&self.buffer.queue);
+        }
+        match self.meter.sampler.due(at) {
+            Some(Due::WarmupEnds(_)) => self.meter.end_warmup(self.totals()),
+            Some(Due::Row(_)) => self.meter.sampler.push(self.sample()),
+            None => {}
+        }
+    }
+
+    #[inline]
+    fn set_clock(&mut self, now: Time) {
+        let queue = &mut self.buffer.queue;
+        self.meter.held(queue, now - queue.now);
+        queue.now = now;
+        if let Some(rate) = self.capacity.changing_rate(now) {
+            queue.rate = rate;
+        }
+    }
+
+    fn totals(&self) -> Totals {
+        let capacity_bytes = self.capacity.offered(self.buffer.queue.now);
+        // Counting the sent part of the packet on the wire keeps utilisation exact on slow links.
+        let on_the_wire = self.sending.as_ref().map_or(0.0, |(start, packet)| {
+            (capacity_bytes - self.capacity.offered(*start)).min(packet.info().size.as_f64())
+        });
+        Totals {
+            capacity_bytes,
+            sent_bytes: self.buffer.queue.departed.as_f64() + on_the_wire,
+            ..self.meter.totals
+        }
+    }
+
+    fn sample(&self) -> LinkSample {
+        let aqm_state =
+            self.aqm.state().iter().map(|&(_, value)| value.is_finite().then_some(value)).collect();
+        LinkSample { totals: self.totals(), queue: self.buffer.queue.packets, aqm_state }
+    }
+}
+
+#[cfg(test)]
+pub(crate) mod tests;

@@ -1,0 +1,126 @@
+//! Mahimahi's packet-delivery traces: each line is a millisecond at which 1500 bytes may be sent.
+
+use std::sync::Arc;
+
+use crate::Result;
+use crate::params::Origin;
+use crate::units::{Rate, Size, Time};
+
+const GRANT: Size = Size::from_bytes(1500);
+
+/// At least one grant, in order, the last after zero. It repeats after the last.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Trace {
+    millis: Vec<u32>,
+}
+
+impl Trace {
+    pub fn parse(file: &str, text: &str) -> Result<Self> {
+        let mut millis: Vec<u32> = Vec::new();
+        for (index, line) in text.lines().enumerate() {
+            let refuse = |reason: String| Origin::line(file, index + 1, line).error(reason);
+            let field = line.split('#').next().unwrap_or_default().trim();
+            if field.is_empty() {
+                continue;
+            }
+            let at = field.parse::<u32>().map_err(|_| refuse(why_not_a_timestamp(field)))?;
+            if let Some(before) = millis.last().filter(|&&before| before > at) {
+                return Err(refuse(format!(
+                    "the trace runs backwards, from {before} ms to {at} ms: sort its lines"
+                )));
+            }
+            millis.push(at);
+        }
+        match millis.last() {
+            None => Err(Origin::named(file).error("the trace has no timestamps")),
+            Some(0) => {
+                Err(Origin::named(file).error("the trace lasts no time: its last timestamp must be above 0"))
+            }
+            Some(_) => Ok(Self { millis }),
+        }
+    }
+
+    pub fn grants(&self) -> u64 {
+        self.millis.len() as u64
+    }
+
+    pub fn period(&self) -> Time {
+        Time::from_millis(self.millis[self.millis.len() - 1].into())
+    }
+
+    pub fn mean_rate(&self) -> Rate {
+        Rate::from_bps(
+            (((GRANT * self.grants()).as_f64() * 8.0 / self.period().as_secs_f64()).round() as u64).max(1),
+        )
+    }
+
+    /// The time of grant number `grant`, counting through the repeats.
+    fn time_of(&self, grant: u64) -> Time {
+        self.period() * (grant / self.grants())
+            + Time::from_millis(self.millis[(grant % self.grants()) as usize].into())
+    }
+
+    fn grants_before(&self, time: Time) -> u64 {
+        let Some(last_moment) = time.as_nanos().checked_sub(1) else { return 0 };
+        let period = self.period().as_nanos();
+        let within = Time::from_nanos(last_moment % period);
+        last_moment / period * self.grants()
+            + self.millis.partition_point(|&at| Time::from_millis(at.into()) <= within) as u64
+    }
+}
+
+fn why_not_a_timestamp(field: &str) -> String {
+    if field.bytes().all(|letter| letter.is_ascii_digit()) {
+        "the timestamp is too large: a trace counts milliseconds from its own start".into()
+    } else {
+        "each line of a trace is one whole number of milliseconds, such as `1500`, without separators".into()
+    }
+}
+
+/// A trace being played, from the first packet on.
+pub(super) struct Replay {
+    trace: Arc<Trace>,
+    origin: Option<Time>,
+    /// The grant in use, its time, and what is left of it.
+    grant: u64,
+    granted_at: Time,
+    left: Size,
+}
+
+impl Replay {
+    pub fn new(trace: Arc<Trace>) -> Self {
+        Self { trace, origin: None, grant: 0, granted_at: Time::ZERO, left: GRANT }
+    }
+
+    pub fn ready(&mut self, now: Time) -> Time {
+        if self.origin.is_none() || self.granted_at < now {
+            // Grants that passed unused are lost.
+            let origin = *self.origin.get_or_insert(now);
+            self.open(self.trace.grants_before(now - origin));
+        }
+        self.granted_at
+    }
+
+    pub fn transmit(&mut self, size: Size) -> Time {
+        let mut unsent = size;
+        while unsent > self.left {
+            unsent -= self.left;
+            self.open(self.grant + 1);
+        }
+        let through = self.granted_at;
+        self.left -= unsent;
+        if self.left == Size::ZERO {
+            self.open(self.grant + 1);
+        }
+        through
+    }
+
+    pub fn offered(&self, now: Time) -> Size {
+        self.origin.map_or(Size::ZERO, |origin| GRANT * self.trace.grants_before(now - origin))
+    }
+
+    fn open(&mut self, grant: u64) {
+        (self.grant, self.left) = (grant, GRANT);
+        self.granted_at = self.origin.unwrap_or_default() + self.trace.time_of(grant);
+    }
+}

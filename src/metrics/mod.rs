@@ -1,0 +1,7 @@
+//! Histograms and time series.
+
+mod latency;
+mod series;
+
+pub(crate) use latency::Latency;
+pub(crate) use series::{Due, Sampler, Timing};

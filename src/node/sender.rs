@@ -1,0 +1,298 @@
+//! The sending ends of all flows.
+
+use super::Network;
+use super::sender_meter::{FlowSent, GroupMeter, GroupSample, SenderMeter, SenderRecord};
+use crate::agenda::Agenda;
+use crate::link::RunContext;
+use crate::metrics::Due;
+use crate::packet::{Body, FlowId, Packet};
+use crate::random::Rng;
+use crate::traffic::{Application, Demand, Offer, Surroundings, Traffic};
+use crate::transport::{Backlog, Protocol, Sending};
+use crate::units::{Size, Time, TimeRange};
+
+/// A window's time series averages at most this many of a group's flows, evenly spaced.
+const WINDOWS_SAMPLED: usize = 64;
+
+#[derive(Clone)]
+pub(crate) struct GroupConfig {
+    pub name: String,
+    pub protocol: Protocol,
+    pub protocol_name: &'static str,
+    pub traffic: Traffic,
+    /// Flows, or web sessions.
+    pub sources: u32,
+    /// The base round trip, link delays included.
+    pub rtt: TimeRange,
+    pub packet_size: Size,
+    pub start: TimeRange,
+    pub stop: Option<TimeRange>,
+}
+
+impl GroupConfig {
+    pub fn base_rtt(&self, index: u32) -> Time {
+        self.rtt.at((f64::from(index) + 0.5) / f64::from(self.sources))
+    }
+
+    /// The shortest delay, one way, that any flow has of its own, apart from the links'.
+    pub fn least_own_delay(groups: &[Self], network: &Network) -> Time {
+        (groups.iter().map(|group| group.base_rtt(0)).min().unwrap_or_default() - network.round_trip()) / 2
+    }
+
+    pub fn segment(&self) -> Size {
+        self.packet_size - self.protocol.headers()
+    }
+}
+
+/// An application with its current flow.
+struct Source {
+    flow: FlowId,
+    sending: Sending,
+    backlog: Backlog,
+    /// The flow's own delay on the way to the relay.
+    delay: Time,
+    /// The earliest entry that this source has among the timers.
+    armed: Time,
+    /// When the application wakes or is stopped.
+    next_offer: Time,
+    sent: FlowSent,
+    /// The flow closes once all its data is through.
+    closing: bool,
+    /// The parts that a flow with data to send seldom touches.
+    rest: Box<Offering>,
+}
+
+struct Offering {
+    /// `None` once stopped.
+    application: Option<Box<dyn Application>>,
+    stop: Time,
+    transfer_began: Time,
+}
+
+pub(crate) struct Sender {
+    groups: Vec<GroupConfig>,
+    sources: Vec<Source>,
+    /// Each source's own delay on the way back. Apart from `sources`, so that it stays in cache.
+    return_delays: Vec<Time>,
+    answers: Agenda<Packet>,
+    timers: Agenda<u32>,
+    now: Time,
+    meter: SenderMeter,
+}
+
+impl Sender {
+    /// `link_round_trip` is the part of each base round trip that the relay provides.
+    pub fn new(groups: &[GroupConfig], link_round_trip: Time, run: &RunContext) -> Self {
+        let total = groups.iter().map(|group| group.sources as usize).sum();
+        let (mut sources, mut return_delays) = (Vec::with_capacity(total), Vec::with_capacity(total));
+        let mut timers = Agenda::default();
+        for (number, group) in groups.iter().enumerate() {
+            for index in 0..group.sources {
+                let mut rng = Rng::stream(run.seed, &format!("flows.{}", group.name), index.into());
+                let start = group.start.at(rng.uniform());
+                let stop = group.stop.map_or(Time::NEVER, |stop| stop.at(rng.uniform()));
+                let surroundings =
+                    Surroundings { rng, packet_size: group.packet_size, segment: group.segment() };
+                let application = Some((group.traffic.start)(surroundings));
+                let own_delay = group.base_rtt(index) - link_round_trip;
+                timers.push(start, sources.len() as u32);
+                return_delays.push(own_delay - own_delay / 2);
+                sources.push(Source {
+                    flow: FlowId { source: sources.len() as u32, serial: 0, group: number as u16 },
+                    sending: Sending::Closed,
+                    backlog: Backlog { bytes: Size::ZERO, segment: group.segment() },
+                    delay: own_delay / 2,
+                    armed: start,
+                    next_offer: start,
+                    sent: FlowSent::default(),
+                    closing: false,
+                    rest: Box::new(Offering { application, stop, transfer_began: start }),
+                });
+            }
+        }
+        let meter = SenderMeter::new(groups.len(), run.timing);
+        Self {
+            groups: groups.to_vec(),
+            sources,
+            return_delays,
+            answers: Agenda::default(),
+            timers,
+            now: Time::ZERO,
+            meter,
+        }
+    }
+
+    /// Takes an answer that leaves the relay at `due`, but counts from `earliest` if its flow's own delay
+    /// has run out by then. Gives by how much it is late, or `None` if there is no such flow.
+    #[inline]
+    pub fn accept(&mut self, due: Time, earliest: Time, answer: Packet) -> Option<Time> {
+        let due = due + *self.return_delays.get(answer.flow.source as usize)?;
+        let at = due.max(earliest).max(self.now);
+        self.answers.push(at, answer);
+        Some(at - due)
+    }
+
+    #[inline]
+    pub fn deadline(&self) -> Time {
+        self.answers.next().min(self.timers.next())
+    }
+
+    /// Handles the next event if it is due by `until`; says whether there was one.
+    #[inline]
+    pub fn step(&mut self, until: Time, out: &mut impl FnMut(Time, Packet)) -> bool {
+        let next_timer = self.timers.next();
+        if let Some((at, answer)) = self.answers.pop_due(until.min(next_timer)) {
+            self.move_to(at);
+            self.on_answer(&answer, out);
+        } else if next_timer <= until
+            && let Some((at, index)) = self.timers.pop_due(until)
+        {
+            self.move_to(at);
+            self.on_timer(index as usize, out);
+        } else {
+            return false;
+        }
+        true
+    }
+
+    /// Answers that fitted nothing sent.
+    pub fn absurd_answers(&self) -> u64 {
+        self.meter.absurd_answers
+    }
+
+    pub fn finish(mut self, end: Time) -> SenderRecord {
+        self.move_to(end.max(self.now));
+        let last = self.sample();
+        self.meter.finish(self.now, last, self.sources.iter().map(|source| source.sent).collect())
+    }
+
+    #[inline]
+    fn on_answer(&mut self, answer: &Packet, out: &mut impl FnMut(Time, Packet)) {
+        let index = answer.flow.source as usize;
+        let source = &mut self.sources[index];
+        if answer.flow != source.flow || matches!(source.sending, Sending::Closed) {
+            return;
+        }
+        let group = usize::from(source.flow.group);
+        let Some(learnt) = source.sending.on_answer(&self.groups[group].protocol, self.now, answer) else {
+            self.meter.absurd_answers += 1;
+            return;
+        };
+        source.sent.confirmed += learnt.confirmed;
+        self.meter.groups[group].learnt(learnt);
+        self.transmit(index, out);
+    }
+
+    fn on_timer(&mut self, index: usize, out: &mut impl FnMut(Time, Packet)) {
+        let source = &mut self.sources[index];
+        if source.armed != self.now {
+            return;
+        }
+        source.armed = Time::NEVER;
+        let group = &self.groups[usize::from(source.flow.group)];
+        source.sent.timeouts += u32::from(source.sending.on_timer(&group.protocol, self.now));
+        if source.next_offer <= self.now && source.take_offer(group, self.now) {
+            self.meter.groups[usize::from(source.flow.group)].record.transfers_begun += 1;
+        }
+        self.transmit(index, out);
+    }
+
+    /// Sends what the flow may, closes it if it is done, and sees that it will be woken.
+    #[inline]
+    fn transmit(&mut self, index: usize, out: &mut impl FnMut(Time, Packet)) {
+        let (source, now) = (&mut self.sources[index], self.now);
+        let group = &self.groups[usize::from(source.flow.group)];
+        while let Some(segment) = source.sending.poll(&group.protocol, now, &mut source.backlog) {
+            source.sent.packets += 1;
+            source.sent.retransmissions += u32::from(segment.is_retransmission);
+            let bytes = (segment.payload + group.protocol.headers()).as_bytes() as u16;
+            let packet = Packet {
+                flow: source.flow,
+                bytes,
+                ecn: segment.ecn,
+                sent: now,
+                body: Body::Data(segment.data),
+            };
+            out(now + source.delay, packet);
+        }
+        if source.closing
+            && source.backlog.is_empty()
+            && !source.sending.has_outstanding()
+            && let Some(took) = source.close(now)
+        {
+            self.meter.groups[usize::from(source.flow.group)].record.completion.record(took);
+        }
+        // Most ACKs only push the deadline back. Then the old entry stays, and sets a new one when it fires.
+        let deadline = source.sending.deadline(&source.backlog).min(source.next_offer).max(now);
+        if deadline < source.armed {
+            source.armed = deadline;
+            self.timers.push(deadline, index as u32);
+        }
+    }
+
+    #[inline]
+    fn move_to(&mut self, now: Time) {
+        self.now = now;
+        while let Some(due) = self.meter.sampler.due(now) {
+            self.do_chore(due);
+        }
+    }
+
+    #[cold]
+    fn do_chore(&mut self, due: Due) {
+        match due {
+            Due::Row(_) => self.meter.sampler.push(self.sample()),
+            Due::WarmupEnds(_) => {
+                self.meter.end_warmup();
+                self.sources.iter_mut().for_each(|source| source.sent = FlowSent::default());
+            }
+        }
+    }
+
+    fn sample(&self) -> Vec<GroupSample> {
+        let mut rest = self.sources.as_slice();
+        let sample = |(group, meter): (&GroupConfig, &GroupMeter)| {
+            let sources = rest.split_off(..group.sources as usize).unwrap_or_default();
+            let sampled = sources.iter().step_by(sources.len().div_ceil(WINDOWS_SAMPLED).max(1));
+            let windows = sampled.filter_map(|source| source.sending.window());
+            let (count, sum) = windows.fold((0.0, 0.0), |(count, sum), window| (count + 1.0, sum + window));
+            GroupSample { confirmed: meter.confirmed, window: (count > 0.0).then(|| sum / count) }
+        };
+        self.groups.iter().zip(&self.meter.groups).map(sample).collect()
+    }
+}
+
+impl Source {
+    /// Wakes or stops the application; says whether a transfer began.
+    fn take_offer(&mut self, group: &GroupConfig, now: Time) -> bool {
+        let rest = &mut *self.rest;
+        let Some(application) = rest.application.as_mut().filter(|_| now < rest.stop) else {
+            (rest.application, self.next_offer) = (None, Time::NEVER);
+            (self.backlog.bytes, self.closing) = (Size::ZERO, true);
+            return false;
+        };
+        let (bytes, next) = match application.wake(now) {
+            Offer::Stream { bytes, next } => (bytes, next),
+            Offer::Transfer(bytes) => {
+                (self.closing, rest.transfer_began) = (true, now);
+                (bytes, Time::NEVER)
+            }
+        };
+        self.backlog.bytes += bytes;
+        self.next_offer = next.min(rest.stop);
+        if matches!(self.sending, Sending::Closed) && bytes > Size::ZERO {
+            self.flow.serial =
+                self.flow.serial.wrapping_add((group.traffic.demand == Demand::Interactive).into());
+            self.sending = Sending::open(&group.protocol, self.backlog.segment, now);
+        }
+        self.closing
+    }
+
+    /// Frees the flow. Gives the completion time of a transfer that is known to have arrived whole.
+    fn close(&mut self, now: Time) -> Option<Time> {
+        let reliable = matches!(std::mem::replace(&mut self.sending, Sending::Closed), Sending::Tcp(_));
+        self.closing = false;
+        self.next_offer = self.rest.application.as_mut()?.transferred(now).min(self.rest.stop);
+        reliable.then(|| now - self.rest.transfer_began)
+    }
+}

@@ -1,0 +1,81 @@
+//! What the sender measures.
+
+use serde::{Deserialize, Serialize};
+
+use crate::metrics::{Latency, Sampler, Timing};
+use crate::transport::Learnt;
+use crate::units::Time;
+
+/// One source since the warm-up.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct FlowSent {
+    pub packets: u64,
+    /// Distinct packets that the receiver has confirmed.
+    pub confirmed: u64,
+    pub retransmissions: u32,
+    pub timeouts: u32,
+}
+
+/// One group since the warm-up.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct GroupSent {
+    pub rtt: Latency,
+    pub completion: Latency,
+    pub transfers_begun: u64,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct GroupSample {
+    /// Since the run began.
+    pub confirmed: u64,
+    /// The mean window of the open flows, in packets.
+    pub window: Option<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct SenderRecord {
+    /// The length of the time that `groups` and `flows` cover.
+    pub span: Time,
+    pub groups: Vec<GroupSent>,
+    pub flows: Vec<FlowSent>,
+    pub series: Vec<(Time, Vec<GroupSample>)>,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct GroupMeter {
+    pub record: GroupSent,
+    pub confirmed: u64,
+}
+
+impl GroupMeter {
+    #[inline]
+    pub fn learnt(&mut self, learnt: Learnt) {
+        self.confirmed += learnt.confirmed;
+        self.record.rtt.record(learnt.rtt);
+    }
+}
+
+pub(super) struct SenderMeter {
+    pub groups: Vec<GroupMeter>,
+    pub sampler: Sampler<Vec<GroupSample>>,
+    pub absurd_answers: u64,
+}
+
+impl SenderMeter {
+    pub fn new(groups: usize, timing: Timing) -> Self {
+        Self { groups: vec![GroupMeter::default(); groups], sampler: Sampler::new(timing), absurd_answers: 0 }
+    }
+
+    pub fn end_warmup(&mut self) {
+        self.groups.iter_mut().for_each(|group| group.record = GroupSent::default());
+    }
+
+    pub fn finish(self, end: Time, last: Vec<GroupSample>, flows: Vec<FlowSent>) -> SenderRecord {
+        SenderRecord {
+            span: end - self.sampler.measured_from(),
+            groups: self.groups.into_iter().map(|group| group.record).collect(),
+            flows,
+            series: self.sampler.finish(end, last),
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! What the emulation sees of a packet, and the packets of the built-in flows.
+
+mod tunnel;
+pub(crate) mod wire;
+
+pub(crate) use tunnel::{Ack, Body, Data, Feedback, FlowId, Packet, Reply, SackBlocks};
+
+use crate::units::Size;
+
+/// The ECN field of the IP header (RFC 3168 §5).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Ecn {
+    /// The transport does not understand marks.
+    #[default]
+    NotEct = 0,
+    /// Understands marks; identifies L4S traffic (RFC 9331).
+    Ect1 = 1,
+    /// Understands marks.
+    Ect0 = 2,
+    /// Marked: congestion experienced.
+    Ce = 3,
+}
+
+impl Ecn {
+    /// From the low two bits of a TOS or traffic class byte.
+    pub(crate) fn from_bits(bits: u8) -> Self {
+        [Self::NotEct, Self::Ect1, Self::Ect0, Self::Ce][usize::from(bits & 3)]
+    }
+
+    /// Whether congestion can be signalled by a mark in place of a drop.
+    pub fn is_capable(self) -> bool {
+        self != Self::NotEct
+    }
+}
+
+/// All that a link and its AQM know of a packet.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct PacketInfo {
+    /// The whole IP packet.
+    pub size: Size,
+    /// Its ECN field.
+    pub ecn: Ecn,
+    /// The same for all packets of one flow: the built-in flow's number, or a hash of the 5-tuple.
+    pub flow: u64,
+    /// The group that the packet is counted under.
+    pub(crate) group: u16,
+}
+
+/// Anything that can cross a link.
+pub(crate) trait Carried: Clone {
+    fn info(&self) -> PacketInfo;
+    /// Sets the ECN field to CE.
+    fn mark(&mut self);
+}
+
+#[cfg(test)]
+impl Carried for PacketInfo {
+    fn info(&self) -> PacketInfo {
+        *self
+    }
+
+    fn mark(&mut self) {
+        self.ecn = Ecn::Ce;
+    }
+}

@@ -1,0 +1,204 @@
+//! The tunnel's wire format: a fixed header in network byte order, then padding.
+//!
+//! | offset | bytes | field |
+//! |---|---|---|
+//! | 0 | 3 | `NRW` |
+//! | 3 | 1 | version |
+//! | 4 | 8 | the run's token |
+//! | 12 | 8 | the datagram's number on this hop |
+//! | 20 | 8 | when it is due at the next node |
+//! | 28 | 8 | source, serial and group of the flow |
+//! | 36 | 2 | modelled size |
+//! | 38 | 1 | ECN field |
+//! | 39 | 1 | body kind |
+//! | 40 | 8 | when it was sent |
+//! | 48 | 48 | body, zero-filled |
+
+use bytes::{Buf, BufMut};
+
+use super::{Ack, Body, Data, Ecn, Feedback, FlowId, Packet, Reply, SackBlocks};
+use crate::units::Time;
+
+/// Every datagram is at least this long.
+pub(crate) const HEADER: usize = 96;
+pub(crate) const VERSION: u8 = 1;
+const MAGIC: [u8; 3] = *b"NRW";
+const REPLIES: [Reply; 6] =
+    [Reply::Nothing, Reply::Receipt, Reply::Ack, Reply::DelayedAck, Reply::Tfrc, Reply::TfrcSp];
+/// No flow gets this far, so sums of sequence numbers cannot overflow.
+const MAX_SEQ: u64 = 1 << 60;
+
+/// What the tunnel adds to a packet for one hop.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Envelope {
+    pub token: u64,
+    pub number: u64,
+    pub due: Time,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Unreadable {
+    NotOurs,
+    OtherVersion(u8),
+    Malformed,
+}
+
+#[inline]
+pub(crate) fn encode(envelope: &Envelope, packet: &Packet, header: &mut [u8; HEADER]) {
+    *header = [0; HEADER];
+    let mut out = &mut header[..];
+    out.put_slice(&MAGIC);
+    out.put_u8(VERSION);
+    out.put_u64(envelope.token);
+    out.put_u64(envelope.number);
+    out.put_u64(envelope.due.as_nanos());
+    out.put_u32(packet.flow.source);
+    out.put_u16(packet.flow.serial);
+    out.put_u16(packet.flow.group);
+    out.put_u16(packet.bytes);
+    out.put_u8(packet.ecn as u8);
+    out.put_u8(match packet.body {
+        Body::Data(_) => 0,
+        Body::Ack(_) => 1,
+        Body::Feedback(_) => 2,
+    });
+    out.put_u64(packet.sent.as_nanos());
+    match &packet.body {
+        Body::Data(data) => {
+            out.put_u64(data.seq);
+            out.put_u64(data.rtt.as_nanos());
+            out.put_u8(data.reply as u8);
+            out.put_u8(data.cwr.into());
+        }
+        Body::Ack(ack) => {
+            out.put_u64(ack.next);
+            out.put_u64(ack.echo.as_nanos());
+            out.put_u32(ack.held_nanos);
+            out.put_u16(ack.marks);
+            out.put_u16(ack.ece.into());
+            for (start, end) in ack.sack.0 {
+                out.put_u32(start);
+                out.put_u32(end);
+            }
+        }
+        Body::Feedback(feedback) => {
+            out.put_u64(feedback.echo.as_nanos());
+            out.put_u64(feedback.held.as_nanos());
+            out.put_f32(feedback.receive_rate);
+            out.put_f32(feedback.loss_event_rate);
+            out.put_u32(feedback.loss_events);
+            out.put_u32(feedback.received);
+        }
+    }
+}
+
+#[inline]
+pub(crate) fn decode(datagram: &[u8]) -> Result<(Envelope, Packet), Unreadable> {
+    match datagram.first_chunk::<4>() {
+        Some([magic @ .., VERSION]) if *magic == MAGIC => {}
+        Some([magic @ .., version]) if *magic == MAGIC => return Err(Unreadable::OtherVersion(*version)),
+        _ => return Err(Unreadable::NotOurs),
+    }
+    let mut input = &datagram.first_chunk::<HEADER>().ok_or(Unreadable::Malformed)?[4..];
+    let envelope = Envelope { token: input.get_u64(), number: input.get_u64(), due: time(&mut input) };
+    let flow = FlowId { source: input.get_u32(), serial: input.get_u16(), group: input.get_u16() };
+    let (bytes, ecn, kind, sent) = (input.get_u16(), input.get_u8(), input.get_u8(), time(&mut input));
+    let body = decode_body(kind, input).ok_or(Unreadable::Malformed)?;
+    let packet = Packet { flow, bytes, ecn: Ecn::from_bits(ecn), sent, body };
+    if packet.size() < Packet::UDP_HEADERS {
+        return Err(Unreadable::Malformed);
+    }
+    Ok((envelope, packet))
+}
+
+#[inline]
+fn decode_body(kind: u8, mut input: &[u8]) -> Option<Body> {
+    let input = &mut input;
+    match kind {
+        0 => {
+            let (seq, rtt) = (input.get_u64(), time(input));
+            let reply = *REPLIES.get(usize::from(input.get_u8()))?;
+            (seq < MAX_SEQ).then_some(Body::Data(Data { seq, rtt, reply, cwr: input.get_u8() != 0 }))
+        }
+        1 => {
+            let ack = Ack {
+                next: input.get_u64(),
+                echo: time(input),
+                held_nanos: input.get_u32(),
+                marks: input.get_u16(),
+                ece: input.get_u16() != 0,
+                sack: SackBlocks(std::array::from_fn(|_| (input.get_u32(), input.get_u32()))),
+            };
+            (ack.next < MAX_SEQ).then_some(Body::Ack(ack))
+        }
+        2 => {
+            let feedback = Feedback {
+                echo: time(input),
+                held: time(input),
+                receive_rate: input.get_f32(),
+                loss_event_rate: input.get_f32(),
+                loss_events: input.get_u32(),
+                received: input.get_u32(),
+            };
+            let sane = (0.0..1e15).contains(&feedback.receive_rate)
+                && (0.0..=1.0).contains(&feedback.loss_event_rate);
+            sane.then_some(Body::Feedback(feedback))
+        }
+        _ => None,
+    }
+}
+
+#[inline]
+fn time(input: &mut &[u8]) -> Time {
+    Time::from_nanos(input.get_u64())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const ENVELOPE: Envelope =
+        Envelope { token: 0x0102_0304_0506_0708, number: 9, due: Time::from_millis(5) };
+
+    fn encoded(body: Body) -> (Packet, [u8; HEADER]) {
+        let flow = FlowId { source: 70_000, serial: 3, group: 2 };
+        let packet = Packet { flow, bytes: 1500, ecn: Ecn::Ect1, sent: Time::from_micros(17), body };
+        let mut header = [0xff; HEADER];
+        encode(&ENVELOPE, &packet, &mut header);
+        (packet, header)
+    }
+
+    #[test]
+    fn every_kind_of_packet_survives_the_wire() {
+        let (echo, held) = (Time::from_secs(3), Time::from_millis(4));
+        let sack = SackBlocks([(1, 2), (4, 9), (11, 12)]);
+        let data = REPLIES.map(|reply| Body::Data(Data { seq: 1 << 40, reply, cwr: true, rtt: held }));
+        let answers = [
+            Body::Ack(Ack { next: 77, echo, held_nanos: 5, marks: 6, ece: true, sack }),
+            Body::Feedback(Feedback {
+                echo,
+                held,
+                receive_rate: 1e6,
+                loss_event_rate: 0.25,
+                loss_events: 2,
+                received: 8,
+            }),
+        ];
+        for body in data.into_iter().chain(answers) {
+            let (packet, header) = encoded(body);
+            assert_eq!(header[..12], *b"NRW\x01\x01\x02\x03\x04\x05\x06\x07\x08");
+            assert_eq!(decode(&header), Ok((ENVELOPE, packet)));
+        }
+    }
+
+    #[test]
+    fn foreign_truncated_newer_and_absurd_datagrams_are_told_apart() {
+        let (_, mut header) = encoded(Body::Data(Data::default()));
+        assert_eq!(decode(b"hello"), Err(Unreadable::NotOurs));
+        assert_eq!(decode(&header[..HEADER - 1]), Err(Unreadable::Malformed));
+        header[3] = 2;
+        assert_eq!(decode(&header), Err(Unreadable::OtherVersion(2)));
+        let (_, header) = encoded(Body::Feedback(Feedback { receive_rate: f32::NAN, ..Feedback::default() }));
+        assert_eq!(decode(&header), Err(Unreadable::Malformed));
+    }
+}

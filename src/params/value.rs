@@ -1,0 +1,120 @@
+//! The types that a key can have.
+
+use crate::units::{Amount, Probability, Rate, Size, Time, TimeRange, plain_number};
+
+/// A type that a scenario key can have: `bool`, `String`, `u32`, `u64`, `f64` (finite, not negative), and
+/// the types of [`units`](crate::units). Files and flags spell them alike.
+pub trait Param: sealed::Value {}
+
+impl<T: sealed::Value> Param for T {}
+
+pub(super) mod sealed {
+    pub trait Value: Sized {
+        fn parse(text: &str) -> Result<Self, String>;
+        fn to_toml(&self) -> toml::Value;
+        fn is_zero(&self) -> bool {
+            false
+        }
+    }
+}
+
+use sealed::Value;
+
+/// A scalar as it would be typed after `--set KEY=`.
+pub(super) fn spell(scalar: &toml::Value) -> String {
+    scalar.as_str().map_or_else(|| scalar.to_string(), str::to_owned)
+}
+
+macro_rules! spelled_with_a_unit {
+    ($($quantity:ty),*) => {$(
+        impl Value for $quantity {
+            fn parse(text: &str) -> Result<Self, String> {
+                text.parse()
+            }
+            fn to_toml(&self) -> toml::Value {
+                self.to_string().into()
+            }
+            fn is_zero(&self) -> bool {
+                !self.to_string().contains(|digit| matches!(digit, '1'..='9'))
+            }
+        }
+    )*};
+}
+
+spelled_with_a_unit!(Time, TimeRange, Rate, Size, Amount);
+
+impl Value for Probability {
+    fn parse(text: &str) -> Result<Self, String> {
+        text.parse()
+    }
+    fn to_toml(&self) -> toml::Value {
+        self.get().into()
+    }
+    fn is_zero(&self) -> bool {
+        self.get() == 0.0
+    }
+}
+
+impl Value for f64 {
+    fn parse(text: &str) -> Result<Self, String> {
+        plain_number(text)
+    }
+    fn to_toml(&self) -> toml::Value {
+        (*self).into()
+    }
+    fn is_zero(&self) -> bool {
+        *self == 0.0
+    }
+}
+
+impl Value for u64 {
+    fn parse(text: &str) -> Result<Self, String> {
+        let number = plain_number(text)?;
+        match text.trim().parse::<i64>() {
+            Ok(exact) => Ok(exact.unsigned_abs()),
+            Err(_) if number.fract() != 0.0 => Err(format!("`{text}` must be a whole number")),
+            Err(_) if number < 1e15 => Ok(number as u64),
+            Err(_) => Err(format!("`{text}` is too large")),
+        }
+    }
+    fn to_toml(&self) -> toml::Value {
+        i64::try_from(*self).unwrap_or(i64::MAX).into()
+    }
+    fn is_zero(&self) -> bool {
+        *self == 0
+    }
+}
+
+impl Value for u32 {
+    fn parse(text: &str) -> Result<Self, String> {
+        Self::try_from(u64::parse(text)?).map_err(|_| format!("`{text}` is too large"))
+    }
+    fn to_toml(&self) -> toml::Value {
+        (*self).into()
+    }
+    fn is_zero(&self) -> bool {
+        *self == 0
+    }
+}
+
+impl Value for bool {
+    fn parse(text: &str) -> Result<Self, String> {
+        match text.trim().to_lowercase().as_str() {
+            "true" | "yes" | "on" | "1" => Ok(true),
+            "false" | "no" | "off" | "0" => Ok(false),
+            _ => Err(format!("`{text}` must be true or false")),
+        }
+    }
+    fn to_toml(&self) -> toml::Value {
+        (*self).into()
+    }
+}
+
+impl Value for String {
+    fn parse(text: &str) -> Result<Self, String> {
+        Ok(text.trim().to_owned())
+    }
+    fn to_toml(&self) -> toml::Value {
+        self.as_str().into()
+    }
+}

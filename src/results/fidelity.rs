@@ -1,0 +1,209 @@
+//! Whether the host kept up: what it did to the run, apart from what the emulated link did.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::Distribution;
+use crate::metrics::Latency;
+use crate::units::Time;
+
+/// A process that is this late was frozen or overloaded, even if it caught up.
+const STALL: Time = Time::from_millis(100);
+/// One packet in a hundred may be late by this share of the round trip, or by `TAIL_FLOOR`.
+const TAIL_SHARE: f64 = 0.1;
+const TAIL_FLOOR: Time = Time::from_millis(2);
+/// On average, packets may be late by this share of the round trip, or by `MEAN_FLOOR`.
+const MEAN_SHARE: f64 = 0.05;
+const MEAN_FLOOR: Time = Time::from_micros(100);
+
+/// How the host treated one process.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct HostRecord {
+    /// How late it woke for its timers.
+    pub lateness: Latency,
+    /// How far each packet was moved from its emulated time.
+    pub slip: Latency,
+    /// Packets that the host lost on their way to or from this process.
+    pub drops: u64,
+    /// Datagrams that were garbage, foreign, replayed or absurd.
+    pub strays: u64,
+    /// Times that the far port turned out to be closed.
+    pub refusals: u64,
+    /// The emulated time that it did not get to.
+    pub shortfall: Time,
+    pub cpu: Time,
+    pub peak_memory_bytes: u64,
+    pub receive_buffer_bytes: u64,
+}
+
+/// Whether the host kept up. In virtual time it always does.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Fidelity {
+    /// The verdict.
+    pub ok: bool,
+    /// Why not.
+    pub reasons: Vec<String>,
+    /// Packets lost by the host or the real network, not by the emulated link.
+    pub host_drops: u64,
+    /// How late the processes woke for their timers.
+    pub lateness_us: Distribution,
+    /// How far that moved packets from their emulated time. Lateness within a flow's own delay moves nothing.
+    pub slip_us: Distribution,
+    /// Datagrams that were garbage, foreign, replayed or absurd, and were ignored.
+    pub stray_datagrams: u64,
+    /// What each process used.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub processes: IndexMap<String, ProcessSummary>,
+}
+
+/// What one process used.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct ProcessSummary {
+    /// User and system time.
+    pub cpu_s: f64,
+    /// Its largest resident size.
+    pub peak_memory_bytes: u64,
+}
+
+/// The real paths of a run on several machines.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Testbed {
+    /// From the relay to the sender.
+    pub sender: TestbedHop,
+    /// From the relay to the receiver.
+    pub receiver: TestbedHop,
+    /// How far the two ends' clocks may still disagree after correction.
+    pub one_way_uncertainty_ms: f64,
+}
+
+/// The real path from the relay to one end.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct TestbedHop {
+    /// Its least round trip.
+    pub path_rtt_ms: f64,
+    /// How far that machine's time of day is ahead of the relay's.
+    pub clock_offset_ms: f64,
+    /// The same for its monotonic clock, which is what the run goes by.
+    pub monotonic_offset_ms: f64,
+    /// The most by which either offset can be wrong: half the round trip.
+    pub uncertainty_ms: f64,
+}
+
+impl Fidelity {
+    pub(crate) fn exact() -> Self {
+        Self::judge(&[], Time::ZERO)
+    }
+
+    /// `round_trip` is the shortest that a flow has, with the mean queueing: the scale that slip matters on.
+    pub(crate) fn judge(processes: &[(&str, &HostRecord)], round_trip: Time) -> Self {
+        let (mut lateness, mut slip, mut reasons) = (Latency::default(), Latency::default(), Vec::new());
+        for (name, host) in processes {
+            lateness.merge(&host.lateness);
+            slip.merge(&host.slip);
+            reasons.extend(
+                host.complaints(round_trip).into_iter().map(|complaint| format!("the {name} {complaint}")),
+            );
+        }
+        let micros = |mut latency: Latency| {
+            let count = latency.count();
+            if count == 0 {
+                latency.record(Time::ZERO);
+            }
+            Distribution { count: Some(count), ..Distribution::in_unit(&latency, Time::from_micros(1)) }
+        };
+        let usage = |host: &HostRecord| ProcessSummary {
+            cpu_s: host.cpu.as_secs_f64(),
+            peak_memory_bytes: host.peak_memory_bytes,
+        };
+        Self {
+            ok: reasons.is_empty(),
+            reasons,
+            host_drops: processes.iter().map(|(_, host)| host.drops).sum(),
+            lateness_us: micros(lateness),
+            slip_us: micros(slip),
+            stray_datagrams: processes.iter().map(|(_, host)| host.strays).sum(),
+            processes: processes.iter().map(|(name, host)| ((*name).into(), usage(host))).collect(),
+        }
+    }
+}
+
+impl HostRecord {
+    fn complaints(&self, round_trip: Time) -> Vec<String> {
+        let millis = |time: Time| format!("{:.2} ms", time.as_millis_f64());
+        let mut complaints = Vec::new();
+        if self.shortfall > Time::ZERO {
+            complaints.push(format!(
+                "could not keep up with the packet rate, and ended {} behind the clock",
+                millis(self.shortfall)
+            ));
+        } else if self.lateness.max() > STALL {
+            complaints
+                .push(format!("stalled or fell behind the clock by up to {}", millis(self.lateness.max())));
+        }
+        if self.drops > 0 {
+            complaints.push(format!(
+                "missed {} packets that the host dropped outside the emulated link (its socket buffer is {} kB; see net.core.rmem_max)",
+                self.drops,
+                self.receive_buffer_bytes / 1000
+            ));
+        }
+        let (mean, tail, worst) = (self.slip.mean(), self.slip.quantile(0.99), self.slip.max());
+        if mean > round_trip.mul_f64(MEAN_SHARE).max(MEAN_FLOOR)
+            || tail > round_trip.mul_f64(TAIL_SHARE).max(TAIL_FLOOR)
+            || worst > STALL
+        {
+            complaints.push(format!(
+                "handled packets late, by {} on average, {} at p99 and {} at worst, on a round trip of {}",
+                millis(mean),
+                millis(tail),
+                millis(worst),
+                millis(round_trip)
+            ));
+        }
+        if self.refusals > 0 {
+            complaints.push(format!("found the far port closed {} times", self.refusals));
+        }
+        complaints
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn verdict(change: impl FnOnce(&mut HostRecord)) -> Fidelity {
+        let mut host = HostRecord::default();
+        (0..1000).for_each(|_| host.slip.record(Time::ZERO));
+        host.lateness.record(Time::from_millis(4));
+        change(&mut host);
+        Fidelity::judge(&[("relay", &host)], Time::from_millis(20))
+    }
+
+    #[test]
+    fn a_hiccup_passes_and_each_kind_of_harm_fails_with_its_reason() {
+        assert!(verdict(|host| (0..5).for_each(|_| host.slip.record(Time::from_millis(4)))).ok);
+        for (fidelity, reason) in [
+            (verdict(|host| host.drops = 1), "the relay missed 1 packets"),
+            (verdict(|host| host.lateness.record(Time::from_millis(101))), "the relay stalled"),
+            (verdict(|host| host.shortfall = Time::from_millis(1)), "could not keep up"),
+            (
+                verdict(|host| (0..20).for_each(|_| host.slip.record(Time::from_millis(3)))),
+                "handled packets late",
+            ),
+            (
+                verdict(|host| (0..9000).for_each(|_| host.slip.record(Time::from_micros(1500)))),
+                "handled packets late",
+            ),
+        ] {
+            assert!(!fidelity.ok && fidelity.reasons[0].contains(reason), "{fidelity:?}");
+        }
+    }
+}

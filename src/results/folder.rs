@@ -1,0 +1,137 @@
+//! The results folder.
+
+use std::fs;
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+use super::table::Table;
+use super::{HistogramBin, RunResult, RunSummary, Summary};
+use crate::error::Attempt;
+use crate::metrics::Latency;
+use crate::{Error, Result, Scenario};
+
+/// A folder of results.
+#[derive(Clone, Debug)]
+pub struct Folder {
+    path: PathBuf,
+}
+
+impl Folder {
+    /// Makes the folder `path`, or takes it if it is empty. Earlier results are never overwritten.
+    pub fn create(path: impl Into<PathBuf>) -> Result<Self> {
+        let path = path.into();
+        let attempt = format!("make the results folder {}", path.display());
+        fs::create_dir_all(&path).or_refuse(&attempt)?;
+        if fs::read_dir(&path).or_refuse(&attempt)?.next().is_some() {
+            return Err(Error::Input(format!(
+                "{} is not empty, and results are never overwritten: choose another --out",
+                path.display()
+            )));
+        }
+        // Of two runs that are given the same folder at once, only one gets this far.
+        fs::create_dir(path.join("runs")).or_refuse(&attempt)?;
+        Ok(Self { path })
+    }
+
+    /// Makes a new folder under `parent`, named by `name` and the time (UTC).
+    pub fn create_under(parent: impl AsRef<Path>, name: &str) -> Result<Self> {
+        let parent = parent.as_ref();
+        let attempt = format!("make a results folder under {}; choose a place with --out", parent.display());
+        fs::create_dir_all(parent).or_refuse(&attempt)?;
+        let stem = format!("{name}-{}", jiff::Timestamp::now().strftime("%Y%m%d-%H%M%S"));
+        let mut path = parent.join(&stem);
+        for number in 2.. {
+            match fs::create_dir(&path) {
+                Err(error) if error.kind() == ErrorKind::AlreadyExists => {
+                    path = parent.join(format!("{stem}-{number}"))
+                }
+                made => {
+                    made.or_refuse(&attempt)?;
+                    break;
+                }
+            }
+        }
+        Self::create(path)
+    }
+
+    /// Where it is.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(crate) fn write_scenario(&self, scenario: &Scenario) -> Result<()> {
+        write_whole(&self.path.join("scenario.toml"), scenario.to_string().as_bytes())
+    }
+
+    /// `run.json` comes last: a run's folder that has it is whole.
+    pub(crate) fn write_run(&self, run: &RunResult) -> Result<()> {
+        let folder = self.run_folder(run.summary.number);
+        fs::create_dir_all(&folder).or_fail(format_args!("make {}", folder.display()))?;
+        for (name, table) in &run.tables {
+            write_whole(&folder.join(format!("{name}.csv")), &table.to_csv())?;
+        }
+        for (name, latency) in &run.histograms {
+            write_whole(
+                &folder.join(format!("{name}.hlog")),
+                interval_log(latency, run.summary.measured_s).as_bytes(),
+            )?;
+        }
+        write_whole(&folder.join("run.json"), &serde_json::to_vec(&run.summary).or_fail("encode the run")?)
+    }
+
+    pub(crate) fn write_summary(&self, summary: &Summary) -> Result<()> {
+        write_whole(&self.path.join("summary.json"), (summary.to_json() + "\n").as_bytes())?;
+        write_whole(&self.path.join("runs.csv"), &Table::flattened(summary.runs.iter().map(run_row)).to_csv())
+    }
+
+    /// The histogram `name` of a run, such as `link0_sojourn` or `group0_rtt`, in bins for people to read.
+    pub fn histogram(&self, run: &RunSummary, name: &str) -> Result<Vec<HistogramBin>> {
+        Ok(HistogramBin::of(&self.read_latency(run.number, name)?))
+    }
+
+    pub(crate) fn read_latency(&self, run: usize, name: &str) -> Result<Latency> {
+        let path = self.run_folder(run).join(format!("{name}.hlog"));
+        let attempt = format!("read {}", path.display());
+        let log = fs::read_to_string(&path).or_refuse(&attempt)?;
+        Latency::decode(log.trim_end().rsplit(',').next().unwrap_or_default()).or_refuse(&attempt)
+    }
+
+    fn run_folder(&self, number: usize) -> PathBuf {
+        self.path.join("runs").join(format!("{number:04}"))
+    }
+}
+
+/// Writes a file so that it is either whole or not there, even if the disk fills or the process is killed.
+fn write_whole(path: &Path, contents: &[u8]) -> Result<()> {
+    let partial = path.with_added_extension("partial");
+    let written = fs::File::create(&partial)
+        .and_then(|mut file| file.write_all(contents))
+        .and_then(|()| fs::rename(&partial, path));
+    if written.is_err() {
+        _ = fs::remove_file(&partial);
+    }
+    written.or_fail(format_args!("write {}", path.display()))
+}
+
+/// An HdrHistogram interval log with one interval. Values are nanoseconds, and the maximum column is milliseconds.
+fn interval_log(latency: &Latency, seconds: f64) -> String {
+    format!(
+        "#[Histogram log format version 1.3]\n#[Values are nanoseconds]\n#[StartTime: 0.000 (seconds since epoch)]\n\
+         \"StartTimestamp\",\"Interval_Length\",\"Interval_Max\",\"Interval_Compressed_Histogram\"\n\
+         0.000,{seconds:.3},{:.3},{}\n",
+        latency.max().as_millis_f64(),
+        latency.encode()
+    )
+}
+
+/// A run for `runs.csv`: swept values and the reasons of the verdict each fit one cell.
+fn run_row(run: &RunSummary) -> Value {
+    let mut row = serde_json::to_value(run).unwrap_or_default();
+    for (key, value) in run.params.iter().filter(|(_, value)| value.is_object() || value.is_array()) {
+        row["params"][key] = value.to_string().into();
+    }
+    row["fidelity"]["reasons"] = run.fidelity.reasons.join("; ").into();
+    row
+}

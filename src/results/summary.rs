@@ -1,0 +1,295 @@
+//! The contents of `summary.json`. A figure that could not be measured is `None`, and `null` in the file.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::{Fidelity, Testbed};
+use crate::metrics::Latency;
+use crate::units::Time;
+
+/// The version of the results folder that this release writes.
+pub const FORMAT: u32 = 1;
+
+/// All runs of a scenario.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The version of the format.
+    pub format: u32,
+    /// The release that wrote it.
+    pub narrows: String,
+    /// The scenario's name.
+    pub name: String,
+    /// In the order of the sweep.
+    pub runs: Vec<RunSummary>,
+}
+
+impl Summary {
+    pub(crate) fn new(name: &str, runs: Vec<RunSummary>) -> Self {
+        Self { format: FORMAT, narrows: env!("CARGO_PKG_VERSION").into(), name: name.into(), runs }
+    }
+
+    /// As `summary.json` holds it.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("a summary has only string keys")
+    }
+}
+
+/// What a run's time is kept by.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Clock {
+    /// The wall clock, with three processes on real sockets.
+    #[default]
+    Real,
+    /// Virtual time, in one process. The same seed gives the same figures.
+    Virtual,
+}
+
+/// One run. Its figures leave out the warm-up.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct RunSummary {
+    /// Its place among the scenario's runs, from 1; also the name of its folder under `runs/`.
+    pub number: usize,
+    /// The values of the swept keys.
+    pub params: serde_json::Map<String, serde_json::Value>,
+    /// Its seed.
+    pub seed: u64,
+    /// Its clock.
+    pub clock: Clock,
+    /// False if it was interrupted or failed.
+    pub complete: bool,
+    /// Why it failed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+    /// The time that the figures cover. A run that ends within its warm-up reports on the warm-up.
+    pub measured_s: f64,
+    /// The forward links, in order.
+    pub links: Vec<LinkSummary>,
+    /// The links of the way back, if it has any.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub reverse: Vec<LinkSummary>,
+    /// The wireless cell.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wifi: Option<WifiSummary>,
+    /// By name.
+    pub groups: IndexMap<String, GroupSummary>,
+    /// Whether the host kept up.
+    pub fidelity: Fidelity,
+    /// What was measured of the machines and the paths between them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub testbed: Option<Testbed>,
+}
+
+/// One link.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct LinkSummary {
+    /// The kind of its AQM.
+    pub aqm: String,
+    /// What was sent over what could have been; `None` on a link with no rate.
+    pub utilization: Option<f64>,
+    /// All emulated drops over arrivals.
+    pub loss_rate: f64,
+    /// Packets marked here over arrivals.
+    pub mark_rate: f64,
+    /// Waiting packets, weighted by time.
+    pub queue_mean_pkt: f64,
+    /// Their standard deviation, weighted by time.
+    pub queue_std_pkt: f64,
+    /// Waiting bytes, weighted by time.
+    pub queue_mean_bytes: f64,
+    /// The share of the time that nothing waited.
+    pub empty_share: f64,
+    /// Time in the queue alone.
+    pub sojourn_ms: Distribution,
+    /// What was sent, counting whole IP packets.
+    pub throughput_bps: f64,
+    /// What could have been sent.
+    pub capacity_bps: Option<f64>,
+    /// Packets that arrived.
+    pub arrived_pkt: u64,
+    /// Packets that were sent.
+    pub delivered_pkt: u64,
+    /// Packets dropped, by reason.
+    pub dropped_pkt: Drops,
+    /// Packets marked.
+    pub marked_pkt: u64,
+    /// Extra copies made.
+    pub duplicated_pkt: u64,
+    /// How each group fared here.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub groups: IndexMap<String, GroupAtLinkSummary>,
+}
+
+/// Dropped packets, by reason.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Drops {
+    /// By the AQM, on arrival or departure.
+    pub aqm: u64,
+    /// For want of room.
+    pub overflow: u64,
+    /// By the link's random loss.
+    pub loss: u64,
+}
+
+/// One group at one link.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct GroupAtLinkSummary {
+    /// Its drops over its arrivals.
+    pub loss_rate: f64,
+    /// Its marks over its arrivals.
+    pub mark_rate: f64,
+    /// Its time in the queue.
+    pub sojourn_ms: Distribution,
+}
+
+/// The wireless cell, both directions together.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct WifiSummary {
+    /// What got through, counting whole IP packets.
+    pub throughput_bps: f64,
+    /// The share of the time that the medium was in use.
+    pub airtime_share: f64,
+    /// Drops over arrivals.
+    pub loss_rate: f64,
+    /// Attempts that collided over all attempts.
+    pub collision_rate: f64,
+    /// Attempts that were damaged over all attempts.
+    pub frame_error_rate: f64,
+    /// Packets that found a radio's buffer full.
+    pub dropped_overflow_pkt: u64,
+    /// Packets given up after the last retry.
+    pub dropped_retries_pkt: u64,
+}
+
+/// One group of flows, summed.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct GroupSummary {
+    /// Its protocol.
+    pub protocol: String,
+    /// Its flows, or web sessions.
+    pub count: u32,
+    /// Distinct payload that arrived.
+    pub goodput_bps: Option<f64>,
+    /// Distinct data packets that arrived.
+    pub delivered_pps: Option<f64>,
+    /// The same payload in all.
+    pub delivered_bytes: Option<u64>,
+    /// Data packets sent, with retransmissions.
+    pub sent_pps: Option<f64>,
+    /// Retransmissions.
+    pub retransmitted_pkt: Option<u64>,
+    /// Retransmission or no-feedback timeouts.
+    pub timeouts: Option<u64>,
+    /// Jain's fairness index of the flows' goodput.
+    pub jain: Option<f64>,
+    /// From sender to receiver, over the whole path.
+    pub one_way_ms: Distribution,
+    /// Round trips, without the time that the receiver held its answer.
+    pub rtt_ms: Distribution,
+    /// Transfers that began.
+    pub transfers_begun: Option<u64>,
+    /// From a transfer's first packet to its last ACK, for those that finished.
+    pub completion_ms: Distribution,
+}
+
+/// A distribution, in the unit that its field's name gives. With no samples it is `{}`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Distribution {
+    /// The number of samples.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub count: Option<u64>,
+    /// The mean.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mean: Option<f64>,
+    /// The least.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub min: Option<f64>,
+    /// The median.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub p50: Option<f64>,
+    /// The 90th percentile.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub p90: Option<f64>,
+    /// The 99th percentile.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub p99: Option<f64>,
+    /// The 99.9th percentile.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub p999: Option<f64>,
+    /// The greatest.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max: Option<f64>,
+}
+
+impl Distribution {
+    pub(crate) fn millis(latency: &Latency) -> Self {
+        Self::in_unit(latency, Time::from_millis(1))
+    }
+
+    pub(crate) fn in_unit(latency: &Latency, unit: Time) -> Self {
+        let figure = |time: Time| (latency.count() > 0).then(|| time.ratio(unit));
+        Self {
+            count: Some(latency.count()).filter(|&count| count > 0),
+            mean: figure(latency.mean()),
+            min: figure(latency.quantile(0.0)),
+            p50: figure(latency.quantile(0.5)),
+            p90: figure(latency.quantile(0.9)),
+            p99: figure(latency.quantile(0.99)),
+            p999: figure(latency.quantile(0.999)),
+            max: figure(latency.max()),
+        }
+    }
+}
+
+/// One bar of a histogram for people to read.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct HistogramBin {
+    /// Where it begins.
+    pub from: Time,
+    /// Where it ends; the last one takes in the whole tail.
+    pub to: Time,
+    /// The share of the samples in it.
+    pub share: f64,
+}
+
+impl HistogramBin {
+    /// About ten bins of a round width, over all but the outermost thousandths.
+    pub(crate) fn of(latency: &Latency) -> Vec<Self> {
+        let (low, high) = (latency.quantile(0.001).as_nanos(), latency.quantile(0.999).as_nanos());
+        let mut widths = (3..18).flat_map(|power| [1, 2, 5].map(|digit| digit * 10_u64.pow(power)));
+        // A bin finer than the histogram's own three digits would show gaps that are not there.
+        let width =
+            widths.find(|width| (high - low) / width < 12 && *width >= high / 200).unwrap_or(u64::MAX);
+        let bin = |index: u64| Self {
+            from: Time::from_nanos(index * width),
+            to: Time::from_nanos(width) * (index + 1),
+            share: 0.0,
+        };
+        let mut bins: Vec<_> =
+            (low / width..=high / width).filter(|_| latency.count() > 0).map(bin).collect();
+        for (time, count) in latency.counts() {
+            let bin = &mut bins[(time.as_nanos().clamp(low, high) / width - low / width) as usize];
+            (bin.from, bin.to) = (bin.from.min(time), bin.to.max(time));
+            bin.share += count as f64 / latency.count() as f64;
+        }
+        bins
+    }
+}

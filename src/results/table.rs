@@ -1,0 +1,95 @@
+//! Tables, as they go into CSV files.
+
+use serde_json::Value;
+
+/// Named columns of numbers, text or nothing.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Table {
+    pub columns: Vec<String>,
+    pub rows: Vec<Vec<Value>>,
+}
+
+impl Table {
+    pub fn new<S: Into<String>>(columns: impl IntoIterator<Item = S>) -> Self {
+        Self { columns: columns.into_iter().map(Into::into).collect(), rows: Vec::new() }
+    }
+
+    /// A row for each object, a column for each of their leaves, named by its dotted path.
+    pub fn flattened(objects: impl IntoIterator<Item = Value>) -> Self {
+        let (mut columns, mut rows) = (indexmap::IndexSet::new(), Vec::new());
+        for object in objects {
+            let mut row = Vec::new();
+            flatten("", object, &mut |path, value| {
+                let column = columns.insert_full(path).0;
+                row.resize(row.len().max(column + 1), Value::Null);
+                row[column] = value;
+            });
+            rows.push(row);
+        }
+        Self { columns: columns.into_iter().collect(), rows }
+    }
+
+    pub fn to_csv(&self) -> Vec<u8> {
+        let mut writer = csv::Writer::from_writer(Vec::new());
+        let mut write = |cells: &mut dyn Iterator<Item = String>| {
+            writer.write_record(cells).expect("rows are padded to one length")
+        };
+        write(&mut self.columns.iter().map(|name| as_text(name)));
+        for row in &self.rows {
+            write(&mut (0..self.columns.len()).map(|column| row.get(column).map(cell).unwrap_or_default()));
+        }
+        writer.into_inner().expect("writing to memory succeeds")
+    }
+}
+
+/// A measurement to six significant digits, which keeps series small.
+pub(crate) fn rounded(value: f64) -> Value {
+    format!("{value:.5e}").parse::<f64>().map_or(Value::Null, Value::from)
+}
+
+fn flatten(path: &str, value: Value, leaf: &mut dyn FnMut(String, Value)) {
+    let within =
+        |key: &dyn std::fmt::Display| if path.is_empty() { key.to_string() } else { format!("{path}.{key}") };
+    match value {
+        Value::Object(fields) => {
+            fields.into_iter().for_each(|(key, value)| flatten(&within(&key), value, leaf))
+        }
+        Value::Array(items) => {
+            items.into_iter().enumerate().for_each(|(index, item)| flatten(&within(&index), item, leaf))
+        }
+        value => leaf(path.into(), value),
+    }
+}
+
+fn cell(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => as_text(text),
+        other => other.to_string(),
+    }
+}
+
+/// Keeps a spreadsheet from running a name as a formula.
+fn as_text(text: &str) -> String {
+    if text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']) {
+        format!("'{text}")
+    } else {
+        text.into()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn nested_figures_become_columns_and_names_stay_text() {
+        let table = Table::flattened([json!({"a": [{"b": -1.5}], "=n": "=1+1"}), json!({"c": "x,\"y\""})]);
+        assert_eq!(
+            String::from_utf8(table.to_csv()).unwrap(),
+            "a.0.b,'=n,c\n-1.5,'=1+1,\n,,\"x,\"\"y\"\"\"\n"
+        );
+    }
+}

@@ -1,0 +1,44 @@
+//! Text files as people save them.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::error::Attempt;
+use crate::units::Size;
+use crate::{Error, Result};
+
+/// Reads a file of at most `limit` as text with plain line ends. A guessed encoding adds a warning.
+pub(super) fn read(path: &Path, limit: Size, warnings: &mut Vec<String>) -> Result<String> {
+    let name = path.display();
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(limit.as_bytes() + 1).read_to_end(&mut bytes))
+        .or_refuse(format_args!("read {name}"))?;
+    if bytes.len() as u64 > limit.as_bytes() {
+        return Err(Error::Input(format!("{name}: larger than the limit of {limit}")));
+    }
+    let encoding = detect(&bytes);
+    if encoding == WINDOWS_1252 {
+        warnings.push(format!("{name} is not UTF-8; it was read as Windows-1252"));
+    }
+    let (text, _, damaged) = encoding.decode(&bytes);
+    if damaged || text.contains('\0') {
+        return Err(Error::Input(format!(
+            "{name}: not a text file, or in an unknown encoding; save it as UTF-8"
+        )));
+    }
+    Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.into_owned() })
+}
+
+fn detect(bytes: &[u8]) -> &'static Encoding {
+    match (Encoding::for_bom(bytes), bytes) {
+        (Some((marked, _)), _) => marked,
+        (None, [1..=255, 0, ..]) => UTF_16LE,
+        (None, [0, 1..=255, ..]) => UTF_16BE,
+        _ if str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
+    }
+}

@@ -1,0 +1,160 @@
+//! What SACK has told the sender (RFC 6675), in constant time per packet.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use crate::transport::ranges::RangeSet;
+use crate::units::Time;
+
+/// §2: DupThresh.
+pub(super) const DUP_THRESH: u64 = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Fate {
+    InFlight,
+    Sacked,
+    Lost,
+    /// Lost, and on its way again.
+    Resent,
+    /// Sent again though not known to be lost, so both copies count as in the network.
+    Doubled,
+}
+
+impl Fate {
+    /// §4, SetPipe.
+    fn in_pipe(self) -> u64 {
+        match self {
+            Self::Sacked | Self::Lost => 0,
+            Self::InFlight | Self::Resent => 1,
+            Self::Doubled => 2,
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Scoreboard {
+    /// The first unacknowledged packet, where `fates` begins.
+    base: u64,
+    fates: VecDeque<Fate>,
+    sacked: RangeSet,
+    /// Everything below has been judged by IsLost.
+    judged: u64,
+    /// Candidates for retransmission, in turn; some may have been acknowledged since.
+    to_resend: VecDeque<u64>,
+    /// Retransmissions with their time, oldest first.
+    resent: VecDeque<(Time, u64)>,
+    pub pipe: u64,
+}
+
+impl Scoreboard {
+    #[inline]
+    pub fn sent_new(&mut self) {
+        self.fates.push_back(Fate::InFlight);
+        self.pipe += 1;
+    }
+
+    pub fn sent_again(&mut self, now: Time, seq: u64) {
+        self.set(seq, if self.fate(seq) == Some(Fate::Lost) { Fate::Resent } else { Fate::Doubled });
+        self.resent.push_back((now, seq));
+    }
+
+    /// §4, Update. Gives how many packets are newly known to have arrived.
+    #[inline]
+    pub fn update(&mut self, next: u64, blocks: impl Iterator<Item = Range<u64>>) -> u64 {
+        let mut delivered = 0;
+        while self.base < next
+            && let Some(fate) = self.fates.pop_front()
+        {
+            self.base += 1;
+            self.pipe -= fate.in_pipe();
+            delivered += u64::from(fate != Fate::Sacked);
+        }
+        self.sacked.remove_below(next);
+        while self.resent.pop_front_if(|(_, seq)| *seq < next).is_some() {}
+        let end = self.base + self.fates.len() as u64;
+        for block in blocks {
+            self.sacked.insert(block.start.max(self.base + 1)..block.end.min(end), |added| {
+                for seq in added {
+                    let fate = &mut self.fates[(seq - self.base) as usize];
+                    self.pipe -= std::mem::replace(fate, Fate::Sacked).in_pipe();
+                    delivered += 1;
+                }
+            });
+        }
+        delivered
+    }
+
+    /// §4, IsLost: marks what has DupThresh SACKed packets above it.
+    #[inline]
+    pub fn find_losses(&mut self) {
+        let Some(frontier) =
+            self.sacked.iter().rev().flat_map(|range| range.clone().rev()).nth(DUP_THRESH as usize - 1)
+        else {
+            return;
+        };
+        for seq in self.judged.max(self.base)..frontier {
+            match self.fate(seq) {
+                Some(Fate::InFlight) => self.lose(seq),
+                Some(Fate::Doubled) => self.set(seq, Fate::Resent),
+                _ => {}
+            }
+        }
+        self.judged = self.judged.max(frontier);
+    }
+
+    /// Gives up on retransmissions sent before `sent_before` (RFC 8985 §6.2); says whether there were any.
+    pub fn find_lost_retransmissions(&mut self, sent_before: Time) -> bool {
+        let mut found = false;
+        while let Some((_, seq)) = self.resent.pop_front_if(|(at, _)| *at < sent_before) {
+            if matches!(self.fate(seq), Some(Fate::Resent | Fate::Doubled)) {
+                self.lose(seq);
+                found = true;
+            }
+        }
+        found
+    }
+
+    /// §5.1: after a timeout, all that is not SACKed is lost.
+    pub fn lose_all(&mut self) {
+        self.to_resend.clear();
+        self.resent.clear();
+        self.judged = self.base + self.fates.len() as u64;
+        for seq in self.base..self.judged {
+            if self.fate(seq) != Some(Fate::Sacked) {
+                self.lose(seq);
+            }
+        }
+    }
+
+    /// §4, NextSeg rule 1.
+    #[inline]
+    pub fn next_lost(&mut self) -> Option<u64> {
+        while let Some(&seq) = self.to_resend.front() {
+            if self.fate(seq) == Some(Fate::Lost) {
+                return Some(seq);
+            }
+            self.to_resend.pop_front();
+        }
+        None
+    }
+
+    /// §4, NextSeg rule 3: a hole with too few SACKs above it to count as lost.
+    pub fn next_suspect(&self) -> Option<u64> {
+        let highest = self.sacked.iter().next_back()?.start;
+        (self.judged.max(self.base)..highest).find(|&seq| self.fate(seq) == Some(Fate::InFlight))
+    }
+
+    fn lose(&mut self, seq: u64) {
+        self.set(seq, Fate::Lost);
+        self.to_resend.push_back(seq);
+    }
+
+    fn fate(&self, seq: u64) -> Option<Fate> {
+        self.fates.get(seq.checked_sub(self.base)? as usize).copied()
+    }
+
+    fn set(&mut self, seq: u64, fate: Fate) {
+        let before = std::mem::replace(&mut self.fates[(seq - self.base) as usize], fate);
+        self.pipe = self.pipe + fate.in_pipe() - before.in_pipe();
+    }
+}

@@ -1,0 +1,191 @@
+//! Short packet scripts between a sender and a receiver.
+
+use super::*;
+use crate::packet::{Ack, Body, FlowId, Packet};
+use crate::testing::params;
+use crate::transport::{Backlog, Segment};
+use crate::units::Size;
+
+const RTT: Time = Time::from_millis(100);
+
+struct Pair {
+    config: TcpConfig,
+    sender: TcpSender,
+    receiver: TcpReceiver,
+    backlog: Backlog,
+    now: Time,
+    /// What was sent in the last step.
+    flight: Vec<Segment>,
+    acks: Vec<Ack>,
+}
+
+impl Pair {
+    fn new(protocol: &str, keys: &str) -> Self {
+        let kind = built_in().into_iter().find(|kind| kind.name == protocol).unwrap();
+        let Ok(Protocol::Tcp(config)) = (kind.configure)(&mut params(keys)) else { panic!("not TCP") };
+        let backlog = Backlog { bytes: Size::ENDLESS, segment: Size::from_bytes(960) };
+        let (sender, receiver) = (TcpSender::new(&config), TcpReceiver::default());
+        let mut pair =
+            Self { config, sender, receiver, backlog, now: Time::ZERO, flight: vec![], acks: vec![] };
+        pair.send();
+        pair
+    }
+
+    fn send(&mut self) {
+        self.flight
+            .extend(std::iter::from_fn(|| self.sender.poll(&self.config, self.now, &mut self.backlog)));
+    }
+
+    fn sent(&self) -> Vec<u64> {
+        self.flight.iter().map(|segment| segment.data.seq).collect()
+    }
+
+    fn resent(&self) -> Vec<u64> {
+        self.flight
+            .iter()
+            .filter(|segment| segment.is_retransmission)
+            .map(|segment| segment.data.seq)
+            .collect()
+    }
+
+    /// One round trip in which the packets `lost` vanish and those `marked` are marked.
+    fn round(&mut self, lost: &[u64], marked: &[u64]) -> &mut Self {
+        self.acks.clear();
+        for Segment { data, ecn, .. } in std::mem::take(&mut self.flight) {
+            let ecn = if marked.contains(&data.seq) { Ecn::Ce } else { ecn };
+            let packet =
+                Packet { flow: FlowId::default(), bytes: 1000, ecn, sent: self.now, body: Body::Data(data) };
+            if !lost.contains(&data.seq) {
+                self.receiver.on_data(self.now + RTT / 2, &packet, &data, &mut |ack| self.acks.push(ack));
+            }
+        }
+        self.now += RTT;
+        for ack in self.acks.clone() {
+            self.sender.on_ack(&self.config, self.now, &ack, self.now - RTT / 2).unwrap();
+            self.send();
+        }
+        self
+    }
+
+    /// Jumps to the deadline; gives how long that took.
+    fn wait(&mut self) -> Time {
+        let waited = self.sender.deadline() - self.now;
+        self.now += waited;
+        self.flight.clear();
+        self.sender.on_timer(&self.config, self.now);
+        self.send();
+        waited
+    }
+}
+
+#[test]
+fn slow_start_doubles_the_window_each_round_trip() {
+    let mut pair = Pair::new("reno", "initial_window = 2");
+    assert_eq!([0; 3].map(|_| pair.round(&[], &[]).flight.len()), [4, 8, 16]);
+}
+
+#[test]
+fn one_loss_is_resent_once_and_halves_the_window_which_then_grows_by_one() {
+    for protocol in ["reno", "newreno", "sack"] {
+        let mut pair = Pair::new(protocol, "initial_window = 20");
+        assert_eq!(pair.round(&[0], &[]).resent(), [0], "{protocol}");
+        assert_eq!(pair.sender.window(), 10.0);
+        assert_eq!(pair.round(&[], &[]).resent(), [0; 0]);
+        let before = pair.sender.window();
+        pair.round(&[], &[]);
+        assert!((0.85..=1.0).contains(&(pair.sender.window() - before)), "{protocol}");
+    }
+}
+
+#[test]
+fn three_losses_take_sack_one_round_trip_and_newreno_three_with_one_halving() {
+    let mut sack = Pair::new("sack", "initial_window = 20");
+    assert_eq!(sack.round(&[0, 2, 4], &[]).resent(), [0, 2, 4]);
+    let mut newreno = Pair::new("newreno", "initial_window = 20");
+    assert_eq!(newreno.round(&[0, 2, 4], &[]).resent(), [0]);
+    assert_eq!(newreno.round(&[], &[]).resent(), [2]);
+    assert_eq!(newreno.round(&[], &[]).resent(), [4]);
+    assert_eq!((sack.sender.window(), newreno.sender.window()), (10.0, 10.0));
+}
+
+#[test]
+fn reno_halves_again_for_a_second_loss_in_the_window() {
+    let mut pair = Pair::new("reno", "initial_window = 20");
+    assert_eq!(pair.round(&[0, 2], &[]).round(&[], &[]).resent(), [2]);
+    assert_eq!(pair.sender.window(), 5.0);
+}
+
+#[test]
+fn limited_transmit_rescues_a_window_too_small_for_three_duplicate_acks() {
+    for protocol in ["reno", "sack"] {
+        let mut pair = Pair::new(protocol, "initial_window = 3");
+        assert_eq!(pair.round(&[0], &[]).sent(), [3, 4]);
+        assert_eq!(pair.round(&[], &[]).resent(), [0]);
+    }
+}
+
+#[test]
+fn the_timeout_starts_at_a_second_and_doubles_up_to_a_minute() {
+    for protocol in ["reno", "sack"] {
+        let mut pair = Pair::new(protocol, "ecn = true");
+        assert_eq!([0; 8].map(|_| pair.wait().as_secs_f64()), [1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 60.0, 60.0]);
+        assert_eq!((pair.sent(), pair.flight[0].ecn), (vec![0], Ecn::NotEct));
+    }
+}
+
+#[test]
+fn the_timeout_follows_the_round_trip_in_whole_ticks_above_its_floor() {
+    for (keys, millis) in [("", 300), ("min_rto = '1s'", 1000), ("timer_tick = '250ms'", 500)] {
+        assert_eq!(
+            Pair::new("reno", &format!("initial_window = 1\n{keys}")).round(&[], &[]).wait(),
+            Time::from_millis(millis)
+        );
+    }
+}
+
+#[test]
+fn marks_halve_the_window_once_per_round_trip_and_cwr_ends_the_echo() {
+    let mut pair = Pair::new("reno", "initial_window = 20\necn = true");
+    pair.round(&[], &[0, 5, 19]);
+    assert_eq!((pair.sender.window(), pair.flight.len(), pair.resent()), (10.0, 10, vec![]));
+    assert!(pair.acks.iter().all(|ack| ack.ece) && pair.flight[0].data.cwr && !pair.flight[1].data.cwr);
+    assert!(pair.round(&[], &[]).acks.iter().all(|ack| !ack.ece));
+}
+
+#[test]
+fn an_echo_at_a_window_of_one_waits_out_the_timer() {
+    let mut pair = Pair::new("reno", "initial_window = 1\necn = true");
+    assert_eq!(pair.round(&[], &[0]).sent(), [0; 0]);
+    assert_eq!((pair.wait(), pair.sent()), (Time::from_millis(300), vec![1]));
+    assert_eq!(pair.round(&[], &[1]).wait(), Time::from_millis(2 * 250));
+    assert_eq!(pair.round(&[], &[]).sent(), [3, 4]);
+}
+
+#[test]
+fn sack_blocks_give_the_newest_first() {
+    let mut pair = Pair::new("sack", "");
+    let ack = *pair.round(&[1, 3, 5, 7], &[]).acks.last().unwrap();
+    assert_eq!(ack.sack.ranges(ack.next).collect::<Vec<_>>(), [8..10, 6..7, 4..5]);
+}
+
+#[test]
+fn delayed_acks_cover_two_packets_and_the_odd_one_waits() {
+    let mut pair = Pair::new("sack", "initial_window = 5\ndelayed_ack = true");
+    assert_eq!(pair.round(&[], &[]).acks.iter().map(|ack| ack.next).collect::<Vec<_>>(), [2, 4]);
+    assert_eq!(pair.receiver.deadline(), Time::from_millis(90));
+}
+
+#[test]
+fn pacing_spreads_the_window_over_the_round_trip() {
+    let mut pair = Pair::new("sack", "pacing = true");
+    assert_eq!(pair.round(&[], &[]).flight.len(), 1);
+    pair.wait();
+    assert_eq!((pair.wait(), pair.flight.len()), (RTT / (2 * 20), 1));
+}
+
+#[test]
+fn an_ack_for_what_was_never_sent_is_refused() {
+    let mut pair = Pair::new("sack", "");
+    assert!(pair.sender.on_ack(&pair.config, RTT, &Ack { next: 11, ..Ack::default() }, RTT).is_none());
+    assert_eq!(pair.sender.window(), 10.0);
+}
