@@ -59,10 +59,14 @@ impl Aqm for Red {
             self.count = 0;
             return Verdict::Drop;
         }
+        // As in the paper's figure 2, the count includes this packet.
+        self.count = self.count.saturating_add(1);
         let base = self.base_probability();
         let room = 1.0 - f64::from(self.count) * base;
         let verdict = Verdict::signal_with(if room > base { base / room } else { 1.0 }, rng);
-        self.count = if verdict == Verdict::Pass { self.count.saturating_add(1) } else { 0 };
+        if verdict == Verdict::Signal {
+            self.count = 0;
+        }
         verdict
     }
 
@@ -136,12 +140,12 @@ mod tests {
     }
 
     #[test]
-    fn gaps_between_signals_are_uniform_up_to_one_over_pb() {
+    fn gaps_between_signals_are_uniform_below_one_over_pb() {
         let verdicts = verdicts(&mut red("weight = 1"), 50, 200_000);
         let gaps: Vec<_> =
             verdicts.split(|&verdict| verdict == Verdict::Signal).map(|run| run.len() + 1).collect();
-        assert_eq!(gaps.iter().max(), Some(&20));
-        close(200_000.0 / gaps.len() as f64, 10.5, 0.15);
+        assert_eq!(gaps.iter().max(), Some(&19));
+        close(200_000.0 / gaps.len() as f64, 10.0, 0.15);
     }
 
     #[test]

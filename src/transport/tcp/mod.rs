@@ -41,6 +41,7 @@ pub(crate) struct TcpConfig {
     control: Arc<dyn Fn() -> Box<dyn CongestionControl> + Send + Sync>,
     features: Features,
     ecn: Ecn,
+    ecn_retransmissions: bool,
     initial_window: f64,
     max_window: u64,
     min_rto: Time,
@@ -67,6 +68,11 @@ pub(crate) fn kind<C: CongestionControl + Clone + 'static>(
             control: Arc::new(move || Box::new(initial.clone())),
             features,
             ecn: read_ecn(params, features.counts_marks, features.codepoint)?,
+            ecn_retransmissions: params.get(
+                "ecn_retransmissions",
+                true,
+                "with ecn, retransmissions are ECN-capable too",
+            )?,
             initial_window: window(params, "initial_window", 10, "packets sent before the first ACK")?.into(),
             max_window: window(params, "max_window", MAX_WINDOW, "the receiver's window, in packets")?.into(),
             min_rto: params.positive(

@@ -223,8 +223,8 @@ impl TcpSender {
             } else {
                 backlog.segment
             },
-            // RFC 3168 §6.1.5; L4S lifts the ban (RFC 9331 §4.1, by RFC 8311 §4.3).
-            ecn: if is_retransmission && config.ecn != Ecn::Ect1 { Ecn::NotEct } else { config.ecn },
+            // RFC 3168 §6.1.5 bans ECT on retransmissions; RFC 8311 §4.3 relaxes that.
+            ecn: if is_retransmission && !config.ecn_retransmissions { Ecn::NotEct } else { config.ecn },
             is_retransmission,
         })
     }

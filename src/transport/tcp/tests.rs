@@ -127,7 +127,7 @@ fn limited_transmit_rescues_a_window_too_small_for_three_duplicate_acks() {
 #[test]
 fn the_timeout_starts_at_a_second_and_doubles_up_to_a_minute() {
     for protocol in ["reno", "sack"] {
-        let mut pair = Pair::new(protocol, "ecn = true");
+        let mut pair = Pair::new(protocol, "ecn = true\necn_retransmissions = false");
         assert_eq!([0; 8].map(|_| pair.wait().as_secs_f64()), [1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 60.0, 60.0]);
         assert_eq!((pair.sent(), pair.flight[0].ecn), (vec![0], Ecn::NotEct));
     }

@@ -125,10 +125,11 @@ fn without_loss_the_rate_rises_by_a_fraction_of_a_packet_per_round_trip() {
     let start = pair.window();
     pair.run(RTT * 20, losing(u64::MAX));
     assert!((pair.window() - start) / 20.0 <= 0.14);
-    // With RFC 5348's discount floor of 0.25 the steepest rise is about 0.29; RFC 3448's 0.5 gave 0.22.
+    // The square-root law rises by 0.75 times the open interval's share of the weight, which RFC 5348's
+    // discount floor takes to 1 / (1 + 5 · 0.25). RFC 3448's floor of 0.5 gave the better-known 0.22.
     let early = pair.window();
     pair.run(RTT * 100, losing(u64::MAX));
-    assert!((0.14..0.3).contains(&((pair.window() - early) / 100.0)), "{}", (pair.window() - early) / 100.0);
+    close((pair.window() - early) / 100.0, 0.75 / 2.25, 0.02);
 }
 
 #[test]
