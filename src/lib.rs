@@ -43,6 +43,10 @@ mod scenario;
 
 pub mod results;
 
+pub mod tuning;
+
+pub mod report;
+
 mod experiment;
 
 #[cfg(test)]

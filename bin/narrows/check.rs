@@ -33,6 +33,7 @@ impl ScenarioArgs {
         }
         let scenario = draft.check(catalog)?;
         show_warnings(scenario.warnings());
+        show_warnings(&narrows::tuning::warnings(&scenario));
         Ok(scenario)
     }
 }

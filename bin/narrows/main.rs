@@ -5,9 +5,11 @@ mod console;
 mod list;
 mod outcome;
 mod progress;
+mod report;
 mod run;
 mod signals;
 mod summary;
+mod tune;
 
 use std::process::ExitCode;
 
@@ -28,6 +30,8 @@ struct Cli {
 enum Command {
     Run(run::Args),
     Check(check::Args),
+    Report(report::Args),
+    Tune(tune::Args),
     List(list::Args),
     /// Print a completion script for a shell
     #[command(
@@ -48,6 +52,8 @@ fn main() -> ExitCode {
     let status = match Cli::parse().command {
         Command::Run(args) => run::main(args, &catalog),
         Command::Check(args) => check::main(&args, &catalog),
+        Command::Report(args) => report::main(&args, &catalog),
+        Command::Tune(args) => tune::main(&args, &catalog),
         Command::List(args) => list::main(&args, &catalog),
         Command::Completions { shell } => {
             let mut script = Vec::new();
