@@ -1,11 +1,17 @@
 //! Queue management. The link owns the packets and the statistics; an [`Aqm`] holds only its law.
 
+mod aaqm;
+mod avq;
+mod blue;
 mod droptail;
 mod facts;
+mod pi;
+pub(crate) mod ppi;
 mod queue;
 mod red;
-mod regulator;
-mod vrc;
+pub(crate) mod regulator;
+mod rem;
+pub(crate) mod vrc;
 
 use std::sync::Arc;
 
@@ -27,6 +33,24 @@ pub(crate) fn built_in() -> Vec<AqmKind> {
             "vrc",
             "virtual rate control: PID control of the queue (Lim, Park, Park and Choi)",
             vrc::configure,
+        ),
+        kind(
+            "pi",
+            "proportional-integral control of the queue (Hollot, Misra, Towsley and Gong)",
+            pi::configure,
+        ),
+        kind("ppi", "P-PI: a rate regulator inside a queue loop (Lim, Park, Park and Choi)", ppi::configure),
+        kind("rem", "random exponential marking (Athuraliya, Li, Low and Yin)", rem::configure),
+        kind("avq", "adaptive virtual queue (Kunniyur and Srikant)", avq::configure),
+        kind(
+            "blue",
+            "overflow raises the probability, idleness lowers it (Feng and others)",
+            blue::configure,
+        ),
+        kind(
+            "aaqm",
+            "adaptive AQM: signal while arrivals exceed departures (Rahmani and Åhlund)",
+            aaqm::configure,
         ),
     ]
 }
@@ -106,6 +130,12 @@ pub trait Aqm: Send + Sync {
     /// `probability` and `input_rate_pps` are the usual ones.
     fn state(&self) -> Vec<(&'static str, f64)> {
         Vec::new()
+    }
+
+    /// The fixed gains that [`tuning`](crate::tuning) analyses. Sealed: no other crate can name the type.
+    #[doc(hidden)]
+    fn linear_law(&self) -> Option<regulator::LinearLaw> {
+        None
     }
 }
 
