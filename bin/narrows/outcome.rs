@@ -9,6 +9,11 @@ use narrows::results::{Folder, Summary};
 use crate::console::{self, say};
 use crate::{FAILED, INTERRUPTED};
 
+/// Where folders go that `--out` does not place.
+pub const RESULTS: &str = "results";
+/// The runs of a sweep whose troubles are spelt out.
+const TROUBLES_SHOWN: usize = 8;
+
 #[derive(clap::Args)]
 pub struct OutputArgs {
     /// The results folder [default: a new one under results/]
@@ -21,7 +26,7 @@ pub struct OutputArgs {
 
 impl OutputArgs {
     pub fn folder(&self, name: &str) -> Result<Folder> {
-        self.out.as_ref().map_or_else(|| Folder::create_under("results", name), Folder::create)
+        self.out.as_ref().map_or_else(|| Folder::create_under(RESULTS, name), Folder::create)
     }
 
     /// Prints the summary and gives the exit status.
@@ -32,26 +37,28 @@ impl OutputArgs {
         interrupted: bool,
     ) -> Result<ExitCode> {
         console::print(&if self.json { summary.to_json() } else { crate::summary::render(summary, folder) })?;
-        let mut failed = false;
-        for run in &summary.runs {
-            let which = if summary.runs.len() > 1 { format!("run {}: ", run.number) } else { String::new() };
-            if let Some(error) = &run.error {
-                failed = true;
-                say(format_args!("error: {which}{error}"));
-            } else if self.json && !run.fidelity.ok {
-                say(format_args!(
-                    "warning: {which}do not trust these figures: {}",
-                    run.fidelity.reasons.join("; ")
-                ));
-            }
-        }
-        if let Some(folder) = folder {
-            say(format_args!(
+        self.tell_troubles(summary);
+        match (&summary.error, folder) {
+            (Some(error), _) => say(format_args!(
+                "error: {error}\nthe figures above are not all saved{}",
+                if summary.planned_runs > 1 {
+                    "; once that is put right, --resume does the rest"
+                } else {
+                    ""
+                }
+            )),
+            (None, Some(folder)) => say(format_args!(
                 "{}results are in {}",
-                if interrupted { "interrupted; " } else { "" },
+                match (interrupted, summary.planned_runs) {
+                    (false, _) => "",
+                    (true, ..2) => "interrupted; ",
+                    (true, _) => "interrupted; --resume does the rest; ",
+                },
                 folder.path().display()
-            ));
+            )),
+            (None, None) => {}
         }
+        let failed = summary.error.is_some() || summary.runs.iter().any(|run| run.error.is_some());
         Ok(ExitCode::from(if interrupted {
             INTERRUPTED
         } else if failed {
@@ -59,5 +66,22 @@ impl OutputArgs {
         } else {
             0
         }))
+    }
+
+    fn tell_troubles(&self, summary: &Summary) {
+        let is_sweep = summary.planned_runs > 1;
+        let troubles = summary.runs.iter().filter_map(|run| {
+            let which = if is_sweep { format!("run {}: ", run.number) } else { String::new() };
+            // A single run's table has the verdict already.
+            let doubt = (!run.fidelity.ok && (self.json || is_sweep)).then(|| {
+                format!("warning: {which}do not trust these figures: {}", run.fidelity.reasons.join("; "))
+            });
+            run.error.as_ref().map(|error| format!("error: {which}{error}")).or(doubt)
+        });
+        let troubles: Vec<_> = troubles.collect();
+        troubles.iter().take(TROUBLES_SHOWN).for_each(say);
+        if troubles.len() > TROUBLES_SHOWN {
+            say(format_args!("and {} more; see runs.csv", troubles.len() - TROUBLES_SHOWN));
+        }
     }
 }

@@ -1,19 +1,22 @@
 //! `narrows run`.
 
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use narrows::{Catalog, Clock, Result, RunOptions};
+use narrows::results::{Folder, Shard};
+use narrows::{Catalog, Clock, Error, Result, RunOptions};
 
 use crate::check::ScenarioArgs;
-use crate::outcome::OutputArgs;
+use crate::outcome::{OutputArgs, RESULTS};
 use crate::progress::Display;
 use crate::signals;
 
 /// Run a scenario
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  narrows run demo\n  narrows run demo --clock virtual --set link.aqm=red --set duration=100s"
+    after_help = "Examples:\n  narrows run demo\n  narrows run demo --clock virtual --set link.aqm=red --set duration=100s\n  narrows run study1 --clock virtual --out study1 --resume"
 )]
 pub struct Args {
     #[command(flatten)]
@@ -24,6 +27,15 @@ pub struct Args {
     /// Spin before each deadline: more exact timers, more CPU
     #[arg(long)]
     precise: bool,
+    /// Runs at a time [default: one per core in virtual time, one on the wall clock]
+    #[arg(long, short, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+    /// Do only the runs that --out lacks, or else the scenario's newest folder under results/
+    #[arg(long)]
+    resume: bool,
+    /// Do only the Kth of N parts of the runs, from 1; `narrows report` merges the parts
+    #[arg(long, value_name = "K/N")]
+    shard: Option<Shard>,
     #[command(flatten)]
     output: OutputArgs,
 }
@@ -41,11 +53,31 @@ pub fn main(args: Args, catalog: &Catalog) -> Result<ExitCode> {
         ClockFlag::Virtual => Clock::Virtual,
     });
     options.interrupt = signals::interrupt()?;
-    options.folder = Some(args.output.folder(scenario.name())?);
-    options.precise = args.precise;
-    let display = Arc::new(Display::new(scenario.run_count(), scenario.total_duration()));
+    options.folder = Some(match (args.resume, &args.output.out) {
+        (false, _) => args.output.folder(scenario.name())?,
+        (true, Some(out)) => Folder::resume(out)?,
+        (true, None) => Folder::resume(newest_folder(scenario.name())?)?,
+    });
+    (options.precise, options.jobs, options.shard) = (args.precise, args.jobs, args.shard);
+    let display = Arc::new(Display::new(options.pending_runs(&scenario)?, scenario.total_duration()));
     options.observer = display.observer();
     let summary = narrows::run(&scenario, &options);
     display.finish();
     args.output.conclude(&summary?, options.folder.as_ref(), options.interrupt.is_raised())
+}
+
+/// Folders are named by the scenario and the time, so the newest sorts last.
+fn newest_folder(scenario: &str) -> Result<PathBuf> {
+    let is_its_own = |folder: &std::fs::DirEntry| {
+        let name = folder.file_name().to_string_lossy().into_owned();
+        let time = name.strip_prefix(scenario).and_then(|rest| rest.strip_prefix('-'));
+        time.and_then(|time| time.get(..8))
+            .is_some_and(|date| date.bytes().all(|digit| digit.is_ascii_digit()))
+    };
+    let folders = std::fs::read_dir(RESULTS).into_iter().flatten().flatten();
+    folders.filter(is_its_own).map(|folder| folder.path()).max().ok_or_else(|| {
+        Error::Input(format!(
+            "nothing to resume: {RESULTS}/ has no folder of `{scenario}`; name one with --out"
+        ))
+    })
 }

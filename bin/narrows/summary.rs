@@ -1,5 +1,7 @@
 //! The closing table of a single run.
 
+mod sweep;
+
 use narrows::results::{
     Clock, Distribution, Fidelity, Folder, HistogramBin, LinkSummary, RunSummary, Summary,
 };
@@ -9,6 +11,9 @@ use crate::console::columns;
 const BAR_WIDTH: f64 = 40.0;
 
 pub fn render(summary: &Summary, folder: Option<&Folder>) -> String {
+    if summary.planned_runs > 1 {
+        return sweep::render(summary);
+    }
     summary.runs.iter().map(|run| render_run(&summary.name, run, folder)).collect()
 }
 

@@ -4,10 +4,10 @@ use std::fs;
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::table::Table;
-use super::{HistogramBin, RunResult, RunSummary, Summary};
+use super::{HistogramBin, Plan, PointSummary, RunResult, RunSummary, Summary};
 use crate::error::Attempt;
 use crate::metrics::Latency;
 use crate::{Error, Result, Scenario};
@@ -15,7 +15,7 @@ use crate::{Error, Result, Scenario};
 /// A folder of results.
 #[derive(Clone, Debug)]
 pub struct Folder {
-    path: PathBuf,
+    pub(super) path: PathBuf,
 }
 
 impl Folder {
@@ -26,8 +26,9 @@ impl Folder {
         fs::create_dir_all(&path).or_refuse(&attempt)?;
         if fs::read_dir(&path).or_refuse(&attempt)?.next().is_some() {
             return Err(Error::Input(format!(
-                "{} is not empty, and results are never overwritten: choose another --out",
-                path.display()
+                "{} is not empty, and results are never overwritten: choose another --out{}",
+                path.display(),
+                if path.join("plan.json").exists() { ", or finish its runs with --resume" } else { "" }
             )));
         }
         // Of two runs that are given the same folder at once, only one gets this far.
@@ -56,9 +57,67 @@ impl Folder {
         Self::create(path)
     }
 
+    /// Takes up the folder `path` again, so that [`run`](crate::run) does only the runs that it lacks.
+    /// If nothing was begun there, this is [`create`](Self::create).
+    pub fn resume(path: impl Into<PathBuf>) -> Result<Self> {
+        let path = path.into();
+        if path.join("plan.json").exists() {
+            return Ok(Self { path });
+        }
+        // All that a process leaves if it is killed before its first run. A folder with contents stays.
+        _ = fs::remove_file(path.join("plan.json.partial"));
+        _ = fs::remove_dir(path.join("runs"));
+        Self::create(path)
+    }
+
     /// Where it is.
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// Keeps other processes from working here for as long as the result is held.
+    pub(crate) fn lock(&self) -> Result<fs::File> {
+        let folder = fs::File::open(&self.path).or_refuse(format_args!("open {}", self.path.display()))?;
+        match folder.try_lock() {
+            Err(fs::TryLockError::WouldBlock) => {
+                Err(Error::Input(format!("another process is still writing to {}", self.path.display())))
+            }
+            // Some network file systems have no locks.
+            _ => Ok(folder),
+        }
+    }
+
+    /// `name` is relative to the folder.
+    pub(crate) fn write(&self, name: &str, contents: &[u8]) -> Result<()> {
+        write_whole(&self.path.join(name), contents)
+    }
+
+    /// Also removes the summary of any earlier attempt, which the runs to come would make stale.
+    pub(crate) fn write_plan(&self, plan: &Plan) -> Result<()> {
+        self.write("plan.json", &serde_json::to_vec_pretty(plan).or_fail("encode the plan")?)?;
+        for stale in ["summary.json", "runs.csv", "points.csv", "report.html"] {
+            _ = fs::remove_file(self.path.join(stale));
+        }
+        Ok(())
+    }
+
+    /// Removes what an earlier attempt at a run has left.
+    pub(crate) fn discard_run(&self, number: usize) {
+        _ = fs::remove_file(self.run_folder(number).join("run.json"));
+        _ = fs::remove_dir_all(self.run_folder(number));
+    }
+
+    pub(super) fn copy_run(&self, from: &Self, number: usize) -> Result<()> {
+        let (source, target) = (from.run_folder(number), self.run_folder(number));
+        let copy = || {
+            fs::create_dir_all(&target)?;
+            let mut names = fs::read_dir(&source)?
+                .map(|file| Ok(file?.file_name()))
+                .collect::<std::io::Result<Vec<_>>>()?;
+            names.sort_by_key(|name| name == "run.json");
+            names.iter().try_for_each(|name| fs::copy(source.join(name), target.join(name)).map(drop))
+        };
+        copy().or_fail(format_args!("copy {} to {}", source.display(), target.display()))
     }
 
     pub(crate) fn write_scenario(&self, scenario: &Scenario) -> Result<()> {
@@ -83,7 +142,13 @@ impl Folder {
 
     pub(crate) fn write_summary(&self, summary: &Summary) -> Result<()> {
         write_whole(&self.path.join("summary.json"), (summary.to_json() + "\n").as_bytes())?;
-        write_whole(&self.path.join("runs.csv"), &Table::flattened(summary.runs.iter().map(run_row)).to_csv())
+        let runs = Table::flattened(summary.runs.iter().map(run_row));
+        let points = Table::flattened(summary.points.iter().map(point_row));
+        for (name, table) in [("runs.csv", runs), ("points.csv", points)] {
+            // A file with no heading is no CSV to most readers.
+            self.write(name, &if table.rows.is_empty() { Table::new(["number"]) } else { table }.to_csv())?;
+        }
+        Ok(())
     }
 
     /// The histogram `name` of a run, such as `link0_sojourn` or `group0_rtt`, in bins for people to read.
@@ -98,7 +163,7 @@ impl Folder {
         Latency::decode(log.trim_end().rsplit(',').next().unwrap_or_default()).or_refuse(&attempt)
     }
 
-    fn run_folder(&self, number: usize) -> PathBuf {
+    pub(crate) fn run_folder(&self, number: usize) -> PathBuf {
         self.path.join("runs").join(format!("{number:04}"))
     }
 }
@@ -133,5 +198,20 @@ fn run_row(run: &RunSummary) -> Value {
         row["params"][key] = value.to_string().into();
     }
     row["fidelity"]["reasons"] = run.fidelity.reasons.join("; ").into();
+    row
+}
+
+fn point_row(point: &PointSummary) -> Value {
+    let mut row = json!({
+        "number": point.number,
+        "params": point.labels,
+        "runs": point.runs.len(),
+        "incomplete_runs": point.incomplete_runs.len(),
+        "fidelity_ok": point.fidelity_ok,
+    });
+    for (name, estimate) in &point.metrics {
+        row[name] = json!(estimate);
+    }
+    row["pooled"] = json!(point.pooled);
     row
 }

@@ -1,16 +1,27 @@
 //! What a run measured, and the folder that keeps it.
 
 mod assemble;
+mod estimate;
 mod fidelity;
 mod folder;
+mod plan;
+mod points;
+mod stored;
 mod summary;
 mod table;
 
 pub(crate) use assemble::{Records, RunResult};
+pub use estimate::Estimate;
 pub(crate) use fidelity::HostRecord;
 pub use fidelity::{Fidelity, ProcessSummary, Testbed, TestbedHop};
 pub use folder::Folder;
+pub(crate) use plan::Plan;
+pub use plan::Shard;
+pub use points::PointSummary;
+pub(crate) use points::{Histogram, label};
+pub(crate) use stored::Stored;
 pub use summary::{
     Clock, Distribution, Drops, FORMAT, GroupAtLinkSummary, GroupSummary, HistogramBin, LinkSummary,
     RunSummary, Summary, WifiSummary,
 };
+pub(crate) use table::Table;

@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Fidelity, Testbed};
+use super::{Fidelity, PointSummary, Shard, Testbed};
 use crate::metrics::Latency;
 use crate::units::Time;
 
@@ -21,13 +21,31 @@ pub struct Summary {
     pub narrows: String,
     /// The scenario's name.
     pub name: String,
+    /// The runs that the whole scenario has; `runs` holds fewer in a shard or after an interruption.
+    pub planned_runs: usize,
+    /// The part of the scenario that this is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shard: Option<Shard>,
+    /// Why the results folder could not be written in full, as when the disk fills.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
     /// In the order of the sweep.
     pub runs: Vec<RunSummary>,
+    /// Each combination of the swept values, over its seeds.
+    pub points: Vec<PointSummary>,
 }
 
 impl Summary {
     pub(crate) fn new(name: &str, runs: Vec<RunSummary>) -> Self {
-        Self { format: FORMAT, narrows: env!("CARGO_PKG_VERSION").into(), name: name.into(), runs }
+        Self {
+            format: FORMAT,
+            narrows: env!("CARGO_PKG_VERSION").into(),
+            name: name.into(),
+            planned_runs: runs.len(),
+            points: PointSummary::of(&runs),
+            runs,
+            ..Self::default()
+        }
     }
 
     /// As `summary.json` holds it.
@@ -55,6 +73,8 @@ pub enum Clock {
 pub struct RunSummary {
     /// Its place among the scenario's runs, from 1; also the name of its folder under `runs/`.
     pub number: usize,
+    /// Its sweep point, from 1; runs that differ only in their seed share it. 0 outside `narrows run`.
+    pub point: usize,
     /// The values of the swept keys.
     pub params: serde_json::Map<String, serde_json::Value>,
     /// Its seed.

@@ -29,6 +29,13 @@ impl Table {
         Self { columns: columns.into_iter().collect(), rows }
     }
 
+    /// Keeps at most `most` rows, evenly spread, of each stretch of rows with the same first cell.
+    pub fn thin(&mut self, most: usize) {
+        let stretches = self.rows.chunk_by(|a, b| a.first() == b.first());
+        let kept = stretches.flat_map(|rows| rows.iter().step_by(rows.len().div_ceil(most)));
+        self.rows = kept.cloned().collect();
+    }
+
     pub fn to_csv(&self) -> Vec<u8> {
         let mut writer = csv::Writer::from_writer(Vec::new());
         let mut write = |cells: &mut dyn Iterator<Item = String>| {

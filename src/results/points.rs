@@ -1,0 +1,276 @@
+//! The figures of each sweep point, over its seeds.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{Distribution, Estimate, RunSummary, Summary};
+use crate::metrics::Latency;
+
+/// One combination of the swept values. Only complete runs count towards its figures.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct PointSummary {
+    /// What its runs have as their `point`.
+    pub number: usize,
+    /// The values of the swept keys.
+    pub params: serde_json::Map<String, Value>,
+    /// The same as short text. A table is named by its `kind`, and by what sets it apart from others of that kind.
+    pub labels: IndexMap<String, String>,
+    /// The numbers of its complete runs.
+    pub runs: Vec<usize>,
+    /// The numbers of those that failed or were interrupted.
+    pub incomplete_runs: Vec<usize>,
+    /// Whether it has complete runs, and the host kept up in all of them.
+    pub fidelity_ok: bool,
+    /// Means over the runs, named like the columns of `runs.csv`, such as `links.0.utilization`.
+    /// `goodput_bps` is that of all groups, and `queueing_ms` the mean wait summed over the forward links.
+    pub metrics: IndexMap<String, Estimate>,
+    /// Latencies, such as `links.0.sojourn_ms`, from the runs' merged histograms.
+    pub pooled: IndexMap<String, Distribution>,
+}
+
+impl PointSummary {
+    /// A point of several runs has nothing `pooled` until [`Summary::pool`].
+    pub(super) fn of(runs: &[RunSummary]) -> Vec<Self> {
+        let mut points: Vec<_> =
+            runs.chunk_by(|a, b| a.point == b.point && a.params == b.params).map(Self::of_one).collect();
+        let mut axes: IndexMap<&str, Vec<&Value>> = IndexMap::new();
+        for (key, value) in runs.iter().flat_map(|run| &run.params).filter(|(_, value)| value.is_object()) {
+            let tables = axes.entry(key).or_default();
+            if !tables.contains(&value) {
+                tables.push(value);
+            }
+        }
+        for point in &mut points {
+            for (key, value) in &point.params {
+                let text = label_among(value, axes.get(key.as_str()).map_or(&[], Vec::as_slice), runs, key);
+                point.labels.insert(key.clone(), text);
+            }
+        }
+        points
+    }
+
+    fn of_one(runs: &[RunSummary]) -> Self {
+        let (complete, incomplete): (Vec<_>, Vec<_>) = runs.iter().partition(|run| run.complete);
+        let mut samples: IndexMap<String, Vec<f64>> = IndexMap::new();
+        for (name, value) in complete.iter().flat_map(|run| run.metrics()) {
+            samples.entry(name).or_default().push(value);
+        }
+        let pooled = match complete.as_slice() {
+            [only] => only.histograms().into_iter().map(|of| (of.name, of.summary.clone())).collect(),
+            _ => IndexMap::new(),
+        };
+        Self {
+            number: runs[0].point,
+            params: runs[0].params.clone(),
+            labels: IndexMap::new(),
+            runs: complete.iter().map(|run| run.number).collect(),
+            incomplete_runs: incomplete.iter().map(|run| run.number).collect(),
+            fidelity_ok: !complete.is_empty() && complete.iter().all(|run| run.fidelity.ok),
+            metrics: samples.into_iter().map(|(name, samples)| (name, Estimate::of(&samples))).collect(),
+            pooled,
+        }
+    }
+}
+
+impl Summary {
+    /// Fills in `pooled`. `read` gives a run's histogram by the name of its file.
+    pub(crate) fn pool(&mut self, read: &dyn Fn(usize, &str) -> Option<Latency>) {
+        for index in 0..self.points.len() {
+            if let runs @ [_, _, ..] = self.points[index].runs.as_slice() {
+                let merged = self.merged(runs, read);
+                self.points[index].pooled = merged
+                    .into_iter()
+                    .map(|(name, latency)| (name, Distribution::millis(&latency)))
+                    .collect();
+            }
+        }
+    }
+
+    /// The histograms of `runs` together. One that cannot be read for every run is left out, not given in part.
+    pub(crate) fn merged(
+        &self,
+        runs: &[usize],
+        read: &dyn Fn(usize, &str) -> Option<Latency>,
+    ) -> IndexMap<String, Latency> {
+        let mut merged = IndexMap::new();
+        for run in runs.iter().filter_map(|&number| self.run(number)) {
+            for histogram in run.histograms() {
+                let all = merged.entry(histogram.name).or_insert_with(|| Some(Latency::default()));
+                match (all.as_mut(), read(run.number, &histogram.file)) {
+                    (Some(all), Some(latency)) => all.merge(&latency),
+                    _ => *all = None,
+                }
+            }
+        }
+        merged.into_iter().filter_map(|(name, latency)| Some((name, latency?))).collect()
+    }
+
+    pub(crate) fn run(&self, number: usize) -> Option<&RunSummary> {
+        self.runs.binary_search_by_key(&number, |run| run.number).ok().map(|index| &self.runs[index])
+    }
+}
+
+/// A latency that a run has samples of.
+pub(crate) struct Histogram<'a> {
+    /// Its path in the run's summary.
+    pub name: String,
+    pub file: String,
+    /// What it is, in words.
+    pub title: String,
+    pub summary: &'a Distribution,
+}
+
+impl RunSummary {
+    pub(crate) fn histograms(&self) -> Vec<Histogram<'_>> {
+        let mut all = Vec::new();
+        for (path, file, links) in [("links", "link", &self.links), ("reverse", "reverse", &self.reverse)] {
+            all.extend(links.iter().enumerate().map(|(index, link)| Histogram {
+                name: format!("{path}.{index}.sojourn_ms"),
+                file: format!("{file}{index}_sojourn"),
+                title: match links.len() {
+                    1 => format!("queueing at {file}"),
+                    _ => format!("queueing at {file} {index}"),
+                },
+                summary: &link.sojourn_ms,
+            }));
+        }
+        for (index, (name, group)) in self.groups.iter().enumerate() {
+            let kinds = [
+                ("one_way", "one-way delay", &group.one_way_ms),
+                ("rtt", "round trip", &group.rtt_ms),
+                ("completion", "completion time", &group.completion_ms),
+            ];
+            all.extend(kinds.map(|(kind, title, summary)| Histogram {
+                name: format!("groups.{name}.{kind}_ms"),
+                file: format!("group{index}_{kind}"),
+                title: format!("{title}, {name}"),
+                summary,
+            }));
+        }
+        all.retain(|histogram| histogram.summary.count.is_some());
+        all
+    }
+
+    /// Summed over the groups.
+    pub(crate) fn goodput_bps(&self) -> Option<f64> {
+        self.groups
+            .values()
+            .map(|group| group.goodput_bps)
+            .sum::<Option<f64>>()
+            .filter(|_| !self.groups.is_empty())
+    }
+
+    /// The mean wait, summed over the forward links.
+    pub(crate) fn queueing_ms(&self) -> Option<f64> {
+        self.links
+            .iter()
+            .map(|link| link.sojourn_ms.mean)
+            .sum::<Option<f64>>()
+            .filter(|_| !self.links.is_empty())
+    }
+
+    /// The figures that a mean over seeds makes sense of, which no percentile is.
+    fn metrics(&self) -> Vec<(String, f64)> {
+        let mut all = Vec::new();
+        let mut add = |prefix: &str, figures: &[(&str, Option<f64>)]| {
+            all.extend(
+                figures.iter().filter_map(|(name, value)| Some((format!("{prefix}{name}"), (*value)?))),
+            );
+        };
+        add("", &[("goodput_bps", self.goodput_bps()), ("queueing_ms", self.queueing_ms())]);
+        for (path, links) in [("links", &self.links), ("reverse", &self.reverse)] {
+            for (index, link) in links.iter().enumerate() {
+                let figures = [
+                    ("utilization", link.utilization),
+                    ("throughput_bps", Some(link.throughput_bps)),
+                    ("loss_rate", Some(link.loss_rate)),
+                    ("mark_rate", Some(link.mark_rate)),
+                    ("queue_mean_pkt", Some(link.queue_mean_pkt)),
+                    ("queue_std_pkt", Some(link.queue_std_pkt)),
+                    ("empty_share", Some(link.empty_share)),
+                    ("sojourn_ms.mean", link.sojourn_ms.mean),
+                ];
+                add(&format!("{path}.{index}."), &figures);
+                for (name, group) in &link.groups {
+                    let figures =
+                        [("loss_rate", Some(group.loss_rate)), ("sojourn_ms.mean", group.sojourn_ms.mean)];
+                    add(&format!("{path}.{index}.groups.{name}."), &figures);
+                }
+            }
+        }
+        if let Some(cell) = &self.wifi {
+            let figures = [
+                ("throughput_bps", Some(cell.throughput_bps)),
+                ("airtime_share", Some(cell.airtime_share)),
+                ("loss_rate", Some(cell.loss_rate)),
+                ("collision_rate", Some(cell.collision_rate)),
+            ];
+            add("wifi.", &figures);
+        }
+        for (name, group) in &self.groups {
+            let figures = [
+                ("goodput_bps", group.goodput_bps),
+                ("delivered_pps", group.delivered_pps),
+                ("jain", group.jain),
+                ("one_way_ms.mean", group.one_way_ms.mean),
+                ("rtt_ms.mean", group.rtt_ms.mean),
+                ("completion_ms.mean", group.completion_ms.mean),
+            ];
+            add(&format!("groups.{name}."), &figures);
+        }
+        all
+    }
+}
+
+/// A swept value in full.
+pub(crate) fn label(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Object(table) => spell(table, |_| true),
+        other => other.to_string(),
+    }
+}
+
+fn spell(table: &serde_json::Map<String, Value>, matters: impl Fn(&str) -> bool) -> String {
+    let keys = table.iter().filter(|(key, _)| *key != "kind" && matters(key));
+    let keys = keys.map(|(key, value)| format!("{key}={}", label(value)));
+    table.get("kind").map(label).into_iter().chain(keys).collect::<Vec<_>>().join(" ")
+}
+
+/// `tables` are the values of `key` that are tables.
+fn label_among(value: &Value, tables: &[&Value], runs: &[RunSummary], key: &str) -> String {
+    let (Value::Object(table), Some(kind)) = (value, value.get("kind")) else { return label(value) };
+    if runs.iter().any(|run| run.params.get(key) == Some(kind)) {
+        return label(value);
+    }
+    let of_its_kind = || tables.iter().filter(|other| other.get("kind") == Some(kind));
+    spell(table, |key| of_its_kind().any(|other| other.get(key) != table.get(key)))
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn labels_say_only_what_tells_values_apart() {
+        let values = [
+            json!({"kind": "red", "min_th": 5}),
+            json!({"kind": "ppi", "target": 50, "rule": "ise"}),
+            json!({"kind": "ppi", "target": 50, "rule": "iae"}),
+            json!("vrc"),
+            json!({"kind": "vrc", "gains": "auto"}),
+        ];
+        let run = |value| RunSummary {
+            params: [("aqm".into(), value)].into_iter().collect(),
+            ..Default::default()
+        };
+        let points = PointSummary::of(&values.map(run));
+        let labels: Vec<_> = points.iter().map(|point| point.labels["aqm"].as_str()).collect();
+        assert_eq!(labels, ["red", "ppi rule=ise", "ppi rule=iae", "vrc", "vrc gains=auto"]);
+    }
+}
