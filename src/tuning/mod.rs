@@ -1,5 +1,10 @@
 //! The fluid model, stability, and the design of gains.
 
+mod linear;
+mod roots;
+
+pub(crate) use linear::{Growth, Plant, vrc_growth};
+
 use crate::Scenario;
 
 /// Warns of gains whose oscillation would empty the queue. Not implemented: there are none.
