@@ -1,7 +1,7 @@
 //! What a congestion control sees and decides.
 
 use crate::packet::Ecn;
-use crate::units::Time;
+use crate::units::{Size, Time};
 
 /// The law that sizes a TCP-like flow's window. The engine detects loss, retransmits and keeps the timers.
 #[allow(unused_variables, reason = "the names document the defaults")]
@@ -14,7 +14,8 @@ pub trait CongestionControl: Send + Sync {
     /// Called for every ACK, after any [`on_congestion`](Self::on_congestion) that the ACK causes.
     fn on_ack(&mut self, window: &mut Window, ack: &AckInfo);
 
-    /// Called at most once per window of data for loss or an ECN echo, and at every timeout.
+    /// Called at most once per window of data for loss or an ECN echo, and at every timeout. A control that
+    /// counts marks hears of a loss even in a window that was marked.
     fn on_congestion(&mut self, window: &mut Window, congestion: &Congestion);
 
     /// The packets per second to pace at. `None` leaves pacing to the scenario's `pacing` key.
@@ -43,7 +44,8 @@ pub enum Recovery {
     NewReno,
     /// By selective acknowledgements (RFC 6675).
     Sack,
-    /// As `Sack`, and a lost retransmission is found by time (RFC 8985 §6.2) without a timeout.
+    /// As in Linux: losses are found by time, with tail loss probes (RFC 8985), and the flight comes down to
+    /// a reduced window gradually (RFC 6937).
     SackRack,
 }
 
@@ -57,11 +59,14 @@ pub struct Features {
     pub counts_marks: bool,
     /// What its ECN-capable packets carry; default ECT(0).
     pub codepoint: Ecn,
+    /// Whether it steers by a model of the path. It then gets [`AckInfo::delivery`], and the engine follows
+    /// its window as it stands, in recovery and after idleness too. Needs [`Recovery::SackRack`].
+    pub models_path: bool,
 }
 
 impl Default for Features {
     fn default() -> Self {
-        Self { recovery: Recovery::SackRack, counts_marks: false, codepoint: Ecn::Ect0 }
+        Self { recovery: Recovery::SackRack, counts_marks: false, codepoint: Ecn::Ect0, models_path: false }
     }
 }
 
@@ -88,6 +93,30 @@ pub struct AckInfo {
     /// Whether a window may grow on this ACK: it acknowledges new data outside fast recovery, echoes no
     /// congestion, and the window is what limits the sender.
     pub may_grow: bool,
+    /// With [`Features::models_path`], on each ACK that acknowledges anything new.
+    pub delivery: Option<Delivery>,
+}
+
+/// A sample of the delivery rate, over the flight of the last-sent packet that an ACK acknowledges.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Delivery {
+    /// In packets per second; `None` if the flight was too short to be trusted.
+    pub rate: Option<f64>,
+    /// Whether the application, not the network, held that flight back.
+    pub app_limited: bool,
+    /// Packets delivered since the flow began.
+    pub delivered: u64,
+    /// The same count when that packet was sent.
+    pub prior_delivered: u64,
+    /// Packets found lost since the last sample, other than by a timeout.
+    pub lost: u64,
+    /// Whether the flow has started again from idleness since the last sample.
+    pub after_idle: bool,
+    /// Whether it is still resending after a timeout.
+    pub after_timeout: bool,
+    /// The payload of a full packet.
+    pub segment: Size,
 }
 
 /// What showed congestion.

@@ -2,16 +2,27 @@
 //!
 //! Sequence numbers and windows count packets. There is no handshake.
 
+mod bbr;
 mod control;
+mod cubic;
+mod dctcp;
+mod delivery;
+mod hystart;
+mod ledbat;
+mod ledger;
+mod prague;
+mod prr;
+mod rack;
 mod receiver;
 mod reno;
+mod rounds;
 mod rto;
 mod scoreboard;
 mod sender;
 
 use std::sync::Arc;
 
-pub use control::{AckInfo, Cause, Congestion, CongestionControl, Features, Recovery, Window};
+pub use control::{AckInfo, Cause, Congestion, CongestionControl, Delivery, Features, Recovery, Window};
 pub(crate) use receiver::TcpReceiver;
 pub(crate) use sender::TcpSender;
 
@@ -30,6 +41,15 @@ pub(super) fn built_in() -> Vec<ProtocolKind> {
         kind("sack", "Reno with selective acknowledgements (RFC 2018, 6675)", |_| {
             Ok(reno::Reno(Recovery::Sack))
         }),
+        kind("cubic", "CUBIC (RFC 9438) with HyStart++ (RFC 9406)", cubic::configure),
+        kind("bbr", "BBR version 1: paces at the measured bottleneck rate", |_| Ok(bbr::Bbr::default())),
+        kind(
+            "dctcp",
+            "Data Center TCP: backs off by the share of packets marked (RFC 8257)",
+            dctcp::configure,
+        ),
+        kind("prague", "the L4S control: DCTCP's response, paced, with ECT(1) (RFC 9331)", prague::configure),
+        kind("ledbat", "background transfers that yield when delay rises (RFC 6817)", ledbat::configure),
     ]
 }
 
@@ -64,6 +84,11 @@ pub(crate) fn kind<C: CongestionControl + Clone + 'static>(
     let configure = move |params: &mut Params| {
         let initial = configure(params)?;
         let features = initial.features();
+        params.require(
+            !features.models_path || features.recovery == Recovery::SackRack,
+            "protocol",
+            format_args!("{name} asks for Features::models_path, which needs Recovery::SackRack"),
+        )?;
         let config = TcpConfig {
             control: Arc::new(move || Box::new(initial.clone())),
             features,

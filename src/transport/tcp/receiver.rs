@@ -6,7 +6,7 @@ use crate::transport::ranges::RangeSet;
 use crate::units::Time;
 
 /// Linux's usual delay; RFC 5681 §4.2 allows up to 500 ms.
-const ACK_DELAY: Time = Time::from_millis(40);
+pub(super) const ACK_DELAY: Time = Time::from_millis(40);
 
 #[derive(Default)]
 pub(crate) struct TcpReceiver {

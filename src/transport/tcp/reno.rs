@@ -21,9 +21,15 @@ impl CongestionControl for Reno {
     }
 }
 
-pub(super) fn grow(window: &mut Window) {
+fn grow(window: &mut Window) {
     // RFC 5681 §3.1, equations 2 and 3.
     window.size += if window.size < window.threshold { 1.0 } else { 1.0 / window.size };
+}
+
+/// The same growth by packets acknowledged, so that delayed ACKs do not slow it (RFC 3465).
+pub(super) fn grow_by(window: &mut Window, acked: u64) {
+    let in_slow_start = (window.threshold - window.size).clamp(0.0, acked as f64);
+    window.size += in_slow_start + (acked as f64 - in_slow_start) / window.size;
 }
 
 /// Multiplicative decrease to the share `keep`.

@@ -4,7 +4,6 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use crate::transport::ranges::RangeSet;
-use crate::units::Time;
 
 /// §2: DupThresh.
 pub(super) const DUP_THRESH: u64 = 3;
@@ -41,8 +40,6 @@ pub(super) struct Scoreboard {
     judged: u64,
     /// Candidates for retransmission, in turn; some may have been acknowledged since.
     to_resend: VecDeque<u64>,
-    /// Retransmissions with their time, oldest first.
-    resent: VecDeque<(Time, u64)>,
     pub pipe: u64,
 }
 
@@ -53,30 +50,37 @@ impl Scoreboard {
         self.pipe += 1;
     }
 
-    pub fn sent_again(&mut self, now: Time, seq: u64) {
+    pub fn sent_again(&mut self, seq: u64) {
         self.set(seq, if self.fate(seq) == Some(Fate::Lost) { Fate::Resent } else { Fate::Doubled });
-        self.resent.push_back((now, seq));
     }
 
-    /// §4, Update. Gives how many packets are newly known to have arrived.
+    /// §4, Update. Tells `arrived` of each packet newly known to have arrived, and gives their number.
     #[inline]
-    pub fn update(&mut self, next: u64, blocks: impl Iterator<Item = Range<u64>>) -> u64 {
+    pub fn update(
+        &mut self,
+        next: u64,
+        blocks: impl Iterator<Item = Range<u64>>,
+        mut arrived: impl FnMut(u64),
+    ) -> u64 {
         let mut delivered = 0;
         while self.base < next
             && let Some(fate) = self.fates.pop_front()
         {
+            if fate != Fate::Sacked {
+                arrived(self.base);
+                delivered += 1;
+            }
             self.base += 1;
             self.pipe -= fate.in_pipe();
-            delivered += u64::from(fate != Fate::Sacked);
         }
         self.sacked.remove_below(next);
-        while self.resent.pop_front_if(|(_, seq)| *seq < next).is_some() {}
         let end = self.base + self.fates.len() as u64;
         for block in blocks {
             self.sacked.insert(block.start.max(self.base + 1)..block.end.min(end), |added| {
                 for seq in added {
                     let fate = &mut self.fates[(seq - self.base) as usize];
                     self.pipe -= std::mem::replace(fate, Fate::Sacked).in_pipe();
+                    arrived(seq);
                     delivered += 1;
                 }
             });
@@ -102,22 +106,9 @@ impl Scoreboard {
         self.judged = self.judged.max(frontier);
     }
 
-    /// Gives up on retransmissions sent before `sent_before` (RFC 8985 §6.2); says whether there were any.
-    pub fn find_lost_retransmissions(&mut self, sent_before: Time) -> bool {
-        let mut found = false;
-        while let Some((_, seq)) = self.resent.pop_front_if(|(at, _)| *at < sent_before) {
-            if matches!(self.fate(seq), Some(Fate::Resent | Fate::Doubled)) {
-                self.lose(seq);
-                found = true;
-            }
-        }
-        found
-    }
-
     /// §5.1: after a timeout, all that is not SACKed is lost.
     pub fn lose_all(&mut self) {
         self.to_resend.clear();
-        self.resent.clear();
         self.judged = self.base + self.fates.len() as u64;
         for seq in self.base..self.judged {
             if self.fate(seq) != Some(Fate::Sacked) {
@@ -144,7 +135,20 @@ impl Scoreboard {
         (self.judged.max(self.base)..highest).find(|&seq| self.fate(seq) == Some(Fate::InFlight))
     }
 
-    fn lose(&mut self, seq: u64) {
+    pub fn is_in_network(&self, seq: u64) -> bool {
+        self.fate(seq).is_some_and(|fate| fate.in_pipe() > 0)
+    }
+
+    /// Whether the first unacknowledged packet was lost and has been sent again.
+    pub fn is_repairing(&self) -> bool {
+        self.fates.front() == Some(&Fate::Resent)
+    }
+
+    pub fn has_sacked(&self, packets: u64) -> bool {
+        self.sacked.iter().take(packets as usize).map(|range| range.end - range.start).sum::<u64>() >= packets
+    }
+
+    pub fn lose(&mut self, seq: u64) {
         self.set(seq, Fate::Lost);
         self.to_resend.push_back(seq);
     }

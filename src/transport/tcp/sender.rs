@@ -1,7 +1,8 @@
 //! The loss-recovery engine that every TCP-like protocol shares.
 
+use super::ledger::{Alarm, Ledger};
 use super::rto::Rto;
-use super::scoreboard::{DUP_THRESH, Scoreboard};
+use super::scoreboard::DUP_THRESH;
 use super::{AckInfo, Cause, Congestion, CongestionControl, Recovery, TcpConfig, Window};
 use crate::packet::{Ack, Data, Ecn, Reply};
 use crate::transport::{Backlog, Learnt, Segment};
@@ -23,11 +24,18 @@ enum Blocked {
     ByApplication,
 }
 
+/// A packet that goes at once, whatever the window.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Urgent {
+    FirstUnacked,
+    TailProbe,
+}
+
 pub(crate) struct TcpSender {
     control: Box<dyn CongestionControl>,
     window: Window,
     /// Present with SACK recovery.
-    board: Option<Box<Scoreboard>>,
+    ledger: Option<Box<Ledger>>,
     rto: Rto,
     timer: Time,
     /// The first unacknowledged packet.
@@ -49,12 +57,11 @@ pub(crate) struct TcpSender {
     newest_payload: u16,
     marks: u16,
     duplicate_acks: u32,
-    /// Packets that duplicate ACKs show to have left the network (RFC 5681 §3.2, steps 3 and 4).
+    /// How far the flight may exceed the window in fast recovery (RFC 5681 §3.2, steps 3 and 4; RFC 6937).
     inflation: i32,
     phase: Phase,
     blocked: Blocked,
-    /// The first unacknowledged packet is to be resent at once, whatever the window.
-    resend_first: bool,
+    urgent: Option<Urgent>,
     send_cwr: bool,
     /// Waiting out the timer after an ECN echo at a window of one packet.
     holding: bool,
@@ -67,7 +74,7 @@ impl TcpSender {
         Self {
             control: (config.control)(),
             window: Window { size: config.initial_window, threshold: f64::INFINITY },
-            board: matches!(config.features.recovery, Recovery::Sack | Recovery::SackRack).then(Box::default),
+            ledger: Ledger::new(config.features),
             rto: Rto::new(config),
             timer: Time::NEVER,
             unacked: 0,
@@ -85,7 +92,7 @@ impl TcpSender {
             inflation: 0,
             phase: Phase::Open,
             blocked: Blocked::ByApplication,
-            resend_first: false,
+            urgent: None,
             send_cwr: false,
             holding: false,
             holds: 0,
@@ -102,7 +109,8 @@ impl TcpSender {
 
     #[inline]
     pub fn deadline(&self) -> Time {
-        if self.blocked == Blocked::ByPacing { self.timer.min(self.paced_until) } else { self.timer }
+        let timer = self.ledger.as_ref().map_or(self.timer, |ledger| self.timer.min(ledger.deadline()));
+        if self.blocked == Blocked::ByPacing { timer.min(self.paced_until) } else { timer }
     }
 
     /// `answered` is when the receiver sent the ACK, on its own clock.
@@ -120,10 +128,10 @@ impl TcpSender {
         if advanced > 0 {
             self.advance(config, now, ack.next);
         }
-        let acked = match &mut self.board {
-            Some(board) => {
-                let acked = board.update(ack.next, ack.sack.ranges(ack.next));
-                self.recover_by_sack(config, now, ack);
+        let acked = match &mut self.ledger {
+            Some(ledger) => {
+                let acked = ledger.on_ack(config, now, ack, &mut self.rto, self.phase != Phase::Open);
+                self.recover_by_sack(config, now);
                 acked
             }
             None => {
@@ -143,7 +151,7 @@ impl TcpSender {
         }
 
         let in_recovery = self.phase == Phase::FastRecovery;
-        let info = AckInfo {
+        let mut info = AckInfo {
             now,
             acked,
             marked: marked.into(),
@@ -158,15 +166,32 @@ impl TcpSender {
                 && !in_recovery
                 && !echoed
                 && self.blocked != Blocked::ByApplication,
+            delivery: None,
         };
+        if let Some(ledger) = self.ledger.as_mut().filter(|_| config.features.models_path) {
+            info.delivery = ledger.delivery(now, self.phase == Phase::Restart);
+        }
         self.control.on_ack(&mut self.window, &info);
         self.bound_window(config);
+        if config.features.recovery == Recovery::SackRack {
+            self.plan_by_time(config, now, acked, advanced > 0);
+        }
         Some(Learnt { rtt, confirmed: acked })
     }
 
     /// Says whether data timed out.
     #[inline]
     pub fn on_timer(&mut self, config: &TcpConfig, now: Time) -> bool {
+        match self.ledger.as_mut().and_then(|ledger| ledger.on_timer(now, self.phase != Phase::Open)) {
+            Some(Alarm::Reordering) => {
+                self.recover_by_sack(config, now);
+                self.plan_by_time(config, now, 0, false);
+            }
+            Some(Alarm::TailProbe) if !self.holding => {
+                (self.urgent, self.timer) = (Some(Urgent::TailProbe), now + self.rto.timeout); // RFC 8985 §7.3
+            }
+            _ => {}
+        }
         if self.timer > now {
             return false;
         }
@@ -179,10 +204,10 @@ impl TcpSender {
         self.reduce(config, now, Cause::Timeout, self.high - self.unacked, repeated);
         self.rto.back_off();
         (self.phase, self.recover) = (Phase::Restart, self.high); // RFC 6582 §3.2, step 4; RFC 6675 §5.1
-        (self.duplicate_acks, self.inflation, self.resend_first) = (0, 0, false);
+        (self.duplicate_acks, self.inflation, self.urgent) = (0, 0, None);
         self.paced_until = now;
-        match &mut self.board {
-            Some(board) => board.lose_all(),
+        match &mut self.ledger {
+            Some(ledger) => ledger.lose_all(),
             None => self.next = self.unacked,
         }
         true
@@ -199,14 +224,22 @@ impl TcpSender {
         };
         let is_retransmission = seq < self.high;
         if is_retransmission {
-            self.note_retransmission(now, seq);
+            self.timed.1 = Time::NEVER; // Karn's rule, RFC 6298 §3
         } else {
             self.note_new_packet(config, now, backlog.take());
         }
         self.next = self.next.max(seq + 1);
         self.last_sent = now;
-        if self.timer == Time::NEVER {
-            self.timer = now + self.rto.timeout; // RFC 6298 §5.1
+        // RFC 6298 §5.1. Like Linux, RACK gives a retransmission of the first packet its full time.
+        let by_time = config.features.recovery == Recovery::SackRack;
+        if self.timer == Time::NEVER || (by_time && seq == self.unacked) {
+            self.timer = now + self.rto.timeout;
+        }
+        if let Some(ledger) = &mut self.ledger {
+            ledger.sent(now, seq, is_retransmission, backlog.segment);
+            if by_time && self.phase == Phase::Open {
+                ledger.arm_probe(config, now, self.rto.smoothed, self.timer);
+            }
         }
         if let Some(rate) = self.pacing_rate(config) {
             self.paced_until = now + Time::from_secs_f64(1.0 / rate);
@@ -232,20 +265,18 @@ impl TcpSender {
     /// Which packet is to go now.
     #[inline]
     fn choose(&mut self, config: &TcpConfig, now: Time, backlog: &Backlog) -> Result<u64, Blocked> {
-        if std::mem::take(&mut self.resend_first) {
-            return Ok(self.unacked);
+        let receiver_has_room = self.high - self.unacked < config.max_window;
+        let fresh = (receiver_has_room && !backlog.is_empty()).then_some(self.high);
+        match self.urgent.take() {
+            Some(Urgent::FirstUnacked) => return Ok(self.unacked),
+            Some(Urgent::TailProbe) => return Ok(fresh.unwrap_or(self.high - 1)), // RFC 8985 §7.3
+            None => {}
         }
         if self.holding || self.in_flight() as i64 >= self.window.size as i64 + self.allowance() {
             return Err(Blocked::ByWindow);
         }
-        let receiver_has_room = self.high - self.unacked < config.max_window;
-        let fresh = (receiver_has_room && !backlog.is_empty()).then_some(self.high);
-        let seq = match &mut self.board {
-            // RFC 6675 §4, NextSeg.
-            Some(board) => board
-                .next_lost()
-                .or(fresh)
-                .or_else(|| if self.phase == Phase::FastRecovery { board.next_suspect() } else { None }),
+        let seq = match &mut self.ledger {
+            Some(ledger) => ledger.next(fresh, self.phase == Phase::FastRecovery),
             None if self.next < self.high => Some(self.next),
             None => fresh,
         };
@@ -258,10 +289,10 @@ impl TcpSender {
 
     #[inline]
     fn in_flight(&self) -> u64 {
-        self.board.as_ref().map_or(self.next - self.unacked, |board| board.pipe)
+        self.ledger.as_ref().map_or(self.next - self.unacked, |ledger| ledger.pipe())
     }
 
-    /// How far past the window duplicate ACKs let a sender without SACK go.
+    /// How far past the window the flight may go.
     #[inline]
     fn allowance(&self) -> i64 {
         match self.phase {
@@ -274,7 +305,8 @@ impl TcpSender {
 
     #[inline]
     fn note_new_packet(&mut self, config: &TcpConfig, now: Time, payload: Size) {
-        if !self.has_outstanding() && now - self.last_sent > self.rto.timeout {
+        if !self.has_outstanding() && now - self.last_sent > self.rto.timeout && !config.features.models_path
+        {
             self.window.size = self.window.size.min(config.initial_window); // RFC 5681 §4.1
         }
         if self.timed.1 == Time::NEVER {
@@ -282,16 +314,6 @@ impl TcpSender {
         }
         self.high += 1;
         self.newest_payload = payload.as_bytes() as u16;
-        if let Some(board) = &mut self.board {
-            board.sent_new();
-        }
-    }
-
-    fn note_retransmission(&mut self, now: Time, seq: u64) {
-        self.timed.1 = Time::NEVER; // Karn's rule, RFC 6298 §3
-        if let Some(board) = &mut self.board {
-            board.sent_again(now, seq);
-        }
     }
 
     #[inline]
@@ -308,7 +330,7 @@ impl TcpSender {
     #[inline]
     fn advance(&mut self, config: &TcpConfig, now: Time, next: u64) {
         (self.unacked, self.next) = (next, self.next.max(next));
-        (self.duplicate_acks, self.resend_first) = (0, false);
+        (self.duplicate_acks, self.urgent) = (0, None);
         if next > self.timed.0 && self.timed.1 != Time::NEVER {
             self.rto.sample(config, now - std::mem::replace(&mut self.timed.1, Time::NEVER));
         }
@@ -327,38 +349,52 @@ impl TcpSender {
         if self.phase == Phase::FastRecovery {
             // RFC 5681 §3.2, step 4; for a partial ACK, RFC 6582 §3.2, step 3.
             self.inflation = self.inflation.saturating_add(1 - advanced as i32);
-            self.resend_first |= advanced > 0;
+            if advanced > 0 {
+                self.urgent = Some(Urgent::FirstUnacked);
+            }
         } else if advanced == 0 && self.has_outstanding() {
             self.duplicate_acks = self.duplicate_acks.saturating_add(1);
             // Going back N after a timeout causes duplicate ACKs that mean no new loss (RFC 6582 §3.2, step 2).
             let echoes_of_timeout = self.reduced_for == Some(Cause::Timeout) && self.unacked <= self.recover;
             if u64::from(self.duplicate_acks) == DUP_THRESH && !echoes_of_timeout {
                 self.enter_fast_recovery(config, now);
-                self.inflation = DUP_THRESH as i32; // RFC 5681 §3.2, step 3
+                (self.urgent, self.inflation) = (Some(Urgent::FirstUnacked), DUP_THRESH as i32); // RFC 5681 §3.2
             }
         }
     }
 
     #[inline]
-    fn recover_by_sack(&mut self, config: &TcpConfig, now: Time, ack: &Ack) {
-        let Some(board) = &mut self.board else { return };
-        board.find_losses();
-        if config.features.recovery == Recovery::SackRack {
-            board.find_lost_retransmissions(ack.echo - self.rto.smoothed / 4);
-        }
-        if self.phase == Phase::Open && board.next_lost().is_some() {
-            self.resend_first = board.next_lost() == Some(self.unacked);
+    fn recover_by_sack(&mut self, config: &TcpConfig, now: Time) {
+        let Some(ledger) = self.ledger.as_mut().filter(|_| self.phase == Phase::Open) else { return };
+        if ledger.has_loss() {
+            self.urgent = (ledger.next_lost() == Some(self.unacked)).then_some(Urgent::FirstUnacked);
+            ledger.begin_recovery(self.window.size);
             self.enter_fast_recovery(config, now); // RFC 6675 §5, step 4
+        } else if ledger.probe_repaired_loss() {
+            self.reduce(config, now, Cause::Loss, self.window.size as u64, false); // RFC 8985 §7.4
+        }
+    }
+
+    /// With RACK: sets the flight allowed in fast recovery, or else the time of the next tail loss probe.
+    fn plan_by_time(&mut self, config: &TcpConfig, now: Time, acked: u64, advanced: bool) {
+        let Some(ledger) = &mut self.ledger else { return };
+        if self.phase == Phase::FastRecovery && !config.features.models_path {
+            let window = self.window.size as u64;
+            self.inflation = ledger.flight_in_recovery(window, acked, advanced) as i32 - window as i32;
+        } else if self.phase == Phase::Open && advanced {
+            ledger.arm_probe(config, now, self.rto.smoothed, self.timer);
         }
     }
 
     fn enter_fast_recovery(&mut self, config: &TcpConfig, now: Time) {
-        // One reduction for the marks and losses of one window (RFC 3168 §6.1.2).
-        if self.reduced_for != Some(Cause::Mark) || self.unacked >= self.reduced_at {
+        // One reduction for the marks and losses of one window (RFC 3168 §6.1.2), unless marks are routine.
+        if self.reduced_for != Some(Cause::Mark)
+            || self.unacked >= self.reduced_at
+            || config.features.counts_marks
+        {
             self.reduce(config, now, Cause::Loss, self.high - self.unacked, false);
         }
         (self.phase, self.recover) = (Phase::FastRecovery, self.high);
-        self.resend_first |= self.board.is_none();
         self.timer = now + self.rto.timeout;
     }
 

@@ -1,0 +1,63 @@
+//! BBR's two windowed maxima.
+
+use std::collections::VecDeque;
+
+use crate::transport::tcp::AckInfo;
+use crate::units::Time;
+
+/// A gain cycle and two rounds more, so that the last probe is always remembered.
+const BANDWIDTH_ROUNDS: u64 = 10;
+const AGGREGATION_ROUNDS: u8 = 5;
+/// The most that aggregation adds to the window, as time at the bandwidth.
+const LONGEST_SILENCE: Time = Time::from_millis(100);
+
+/// The highest delivery rate of the recent rounds.
+#[derive(Clone, Default)]
+pub(super) struct MaxBandwidth {
+    /// Rounds with their rates, each later and lower than the one before.
+    peaks: VecDeque<(u64, f64)>,
+}
+
+impl MaxBandwidth {
+    pub fn get(&self) -> f64 {
+        self.peaks.front().map_or(0.0, |&(_, rate)| rate)
+    }
+
+    pub fn update(&mut self, round: u64, rate: f64) {
+        while self.peaks.pop_front_if(|(seen, _)| round - *seen > BANDWIDTH_ROUNDS).is_some() {}
+        while self.peaks.pop_back_if(|(_, peak)| *peak <= rate).is_some() {}
+        if self.peaks.back().is_none_or(|&(seen, _)| seen < round) {
+            self.peaks.push_back((round, rate));
+        }
+    }
+}
+
+/// By how many packets ACKs have lately run ahead of the bandwidth. The window needs as many more to keep
+/// sending through the silences between such bursts.
+#[derive(Clone, Default)]
+pub(super) struct Aggregation {
+    burst_began: Time,
+    burst_acked: f64,
+    /// The greatest excess of the present few rounds, and of those before.
+    excess: [f64; 2],
+    rounds: u8,
+}
+
+impl Aggregation {
+    pub fn excess(&self, bandwidth: f64) -> f64 {
+        self.excess[0].max(self.excess[1]).min(bandwidth * LONGEST_SILENCE.as_secs_f64()).floor()
+    }
+
+    pub fn update(&mut self, ack: &AckInfo, bandwidth: f64, window: f64, new_round: bool) {
+        self.rounds += u8::from(new_round);
+        if self.rounds == AGGREGATION_ROUNDS {
+            (self.rounds, self.excess) = (0, [0.0, self.excess[0]]);
+        }
+        let mut expected = (bandwidth * (ack.now - self.burst_began).as_secs_f64()).floor();
+        if self.burst_acked <= expected {
+            (self.burst_began, self.burst_acked, expected) = (ack.now, 0.0, 0.0);
+        }
+        self.burst_acked += ack.acked as f64;
+        self.excess[0] = self.excess[0].max((self.burst_acked - expected).min(window));
+    }
+}
