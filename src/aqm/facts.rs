@@ -53,6 +53,25 @@ impl LinkFacts {
         params.require(target <= buffer, "target", reason)?;
         Ok(target)
     }
+
+    /// Reads the key `target` as a queueing delay, and warns if a full buffer would not reach it.
+    pub(super) fn target_delay(&self, params: &mut Params, default: Time) -> Result<Time> {
+        let target = params.positive("target", default, "the queueing delay to hold")?;
+        self.warn_unless_it_fits(params, "target", Amount::Time(target));
+        Ok(target)
+    }
+
+    pub(super) fn warn_unless_it_fits(&self, params: &mut Params, key: &str, amount: Amount) {
+        let (packets, buffer) = (self.packets(amount), self.buffer);
+        if packets >= buffer {
+            params.warn(
+                key,
+                format_args!(
+                    "{amount} takes {packets:.0} packets, so the buffer of {buffer:.0} overflows first"
+                ),
+            );
+        }
+    }
 }
 
 /// Reads the period of an AQM's updates, which must leave the host time for packets.

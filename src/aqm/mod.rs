@@ -3,14 +3,19 @@
 mod aaqm;
 mod avq;
 mod blue;
+mod codel;
 mod droptail;
+mod dualpi2;
 mod facts;
+mod fq_codel;
 mod pi;
+mod pie;
 pub(crate) mod ppi;
 mod queue;
 mod red;
 pub(crate) mod regulator;
 mod rem;
+mod step;
 pub(crate) mod vrc;
 
 use std::sync::Arc;
@@ -52,6 +57,11 @@ pub(crate) fn built_in() -> Vec<AqmKind> {
             "adaptive AQM: signal while arrivals exceed departures (Rahmani and Åhlund)",
             aaqm::configure,
         ),
+        kind("codel", "controlled delay (RFC 8289)", codel::configure),
+        kind("pie", "proportional-integral control of the delay (RFC 8033)", pie::configure),
+        kind("fq_codel", "a queue per flow, each under CoDel (RFC 8290)", fq_codel::configure),
+        kind("dualpi2", "coupled queues for L4S and classic traffic (RFC 9332)", dualpi2::configure),
+        kind("step", "signal every packet above a threshold, for DCTCP (RFC 8257)", step::configure),
     ]
 }
 
@@ -165,4 +175,27 @@ pub(crate) fn kind<A: Aqm + Clone + 'static>(
         Ok(Arc::new(move || Box::new(initial.clone())))
     };
     Kind { name, summary, configure: Arc::new(configure) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::link::tests::drive;
+    use crate::scenario::tests::link_config;
+    use crate::testing::packet;
+
+    #[test]
+    fn a_packet_that_arrives_marked_passes_wherever_another_would_be_marked() {
+        for aqm in ["codel", "pie", "fq_codel", "dualpi2", "step"] {
+            let config = link_config(&format!("rate = '8Mbit/s'\nmean_packet_size = 1000\naqm = '{aqm}'"));
+            // A standing queue of 30 ms.
+            let outcome = |ecn| {
+                let times = (0..600_u64).map(|number| Time::from_millis(number.saturating_sub(30)));
+                let arrivals = times.map(|at| (at, PacketInfo { ecn, ..packet(1000) }));
+                let (delivered, record) = drive(&config, arrivals, Time::from_secs(1));
+                (delivered.len(), record.measured.marked > 0)
+            };
+            assert_eq!([Ecn::Ect1, Ecn::Ce].map(outcome), [(600, true), (600, false)], "{aqm}");
+        }
+    }
 }

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::packet::{Ack, Body, FlowId, Packet};
-use crate::testing::params;
+use crate::testing::{close, params};
 use crate::transport::{Backlog, Segment};
 use crate::units::Size;
 
@@ -188,4 +188,97 @@ fn an_ack_for_what_was_never_sent_is_refused() {
     let mut pair = Pair::new("sack", "");
     assert!(pair.sender.on_ack(&pair.config, RTT, &Ack { next: 11, ..Ack::default() }, RTT).is_none());
     assert_eq!(pair.sender.window(), 10.0);
+}
+
+#[test]
+fn rack_repairs_a_lost_retransmission_with_no_timeout_and_sack_does_not() {
+    for (protocol, expected) in [("cubic", vec![0]), ("sack", vec![])] {
+        let mut pair = Pair::new(protocol, "initial_window = 20");
+        assert_eq!(pair.round(&[0], &[]).round(&[0], &[]).resent(), expected, "{protocol}");
+    }
+}
+
+#[test]
+fn rack_gives_an_overtaken_packet_a_quarter_of_a_round_trip() {
+    let mut pair = Pair::new("cubic", "initial_window = 2");
+    assert_eq!(pair.round(&[0], &[]).resent(), [0; 0]);
+    assert_eq!((pair.wait(), pair.resent()), (RTT / 4, vec![0]));
+}
+
+#[test]
+fn a_probe_repairs_the_tail_of_a_transfer_and_counts_as_one_loss() {
+    let mut pair = Pair::new("cubic", "");
+    pair.backlog.bytes = Size::ZERO;
+    pair.round(&[9], &[]);
+    let window = pair.sender.window();
+    assert_eq!((pair.wait(), pair.resent()), (RTT * 2 + Time::from_millis(1), vec![9]));
+    assert_eq!(pair.sender.window(), window);
+    assert!(!pair.round(&[], &[]).sender.has_outstanding());
+    close(pair.sender.window(), 0.7 * window, 1e-9);
+}
+
+#[test]
+fn an_unanswered_probe_is_followed_by_the_timeout() {
+    let mut pair = Pair::new("cubic", "");
+    let lost = pair.round(&[], &[]).sent();
+    pair.round(&lost, &[]).wait();
+    assert_eq!((pair.sent(), pair.sender.window()), (vec![30], 20.0));
+    assert_eq!((pair.wait(), pair.sent(), pair.sender.window()), (Time::from_millis(300), vec![10], 1.0));
+}
+
+#[test]
+fn in_recovery_packets_go_in_proportion_with_no_half_window_of_silence() {
+    let mut pair = Pair::new("cubic", "initial_window = 100");
+    pair.round(&(0..100).filter(|seq| !(1..=43).contains(seq)).collect::<Vec<_>>(), &[]);
+    // Two go before the loss is known; the other 41 ACKs release 0.7 packets each.
+    assert_eq!((pair.flight.len(), pair.resent()), (2 + 29, vec![0]));
+}
+
+/// RFC 9438 §5.1: the mean window under periodic loss, in the Reno-friendly region and above it.
+#[test]
+fn cubic_follows_its_response_function() {
+    for (period, expected) in [(1000, 38.0), (10_000, 187.0), (100_000, 1054.0)] {
+        let mut pair =
+            Pair::new("cubic", &format!("initial_window = {}\nfast_convergence = false", expected as u32));
+        let mut sent = Vec::new();
+        for _ in 0..4000 {
+            let first_copies = pair.flight.iter().filter(|segment| !segment.is_retransmission);
+            let lost: Vec<_> =
+                first_copies.map(|segment| segment.data.seq).filter(|seq| seq % period == 0).collect();
+            sent.push(pair.round(&lost, &[]).flight.len());
+        }
+        close(sent[2000..].iter().sum::<usize>() as f64 / 2000.0, expected, 0.1 * expected);
+    }
+}
+
+#[test]
+fn dctcp_backs_off_by_half_the_share_that_is_marked() {
+    let mut pair = Pair::new("dctcp", "initial_window = 100\nmax_window = 100");
+    for _ in 0..16 {
+        pair.round(&[], &[]);
+    }
+    // Alpha starts at one, and has lost a sixteenth in each round.
+    let last = *pair.sent().last().unwrap();
+    close(pair.round(&[], &[last]).sender.window(), 100.0 * (1.0 - 0.9375_f64.powi(17) / 2.0), 1e-9);
+}
+
+#[test]
+fn a_scalable_control_halves_for_a_loss_even_in_a_marked_window() {
+    let mut pair = Pair::new("dctcp", "initial_window = 40");
+    assert_eq!(pair.round(&[5], &[0]).sender.window().floor(), 10.0);
+    assert_eq!(Pair::new("prague", "").flight[0].ecn, Ecn::Ect1);
+}
+
+#[test]
+fn a_delivery_sample_is_no_faster_than_its_flight_was_sent() {
+    let (mut sampler, millis) = (delivery::Sampler::default(), Time::from_millis);
+    (0..=10).for_each(|seq| sampler.sent(millis(20 * seq), seq, Size::ZERO));
+    sampler.arrived(0);
+    assert_eq!(sampler.sample(millis(200), RTT, false).unwrap().rate, Some(5.0));
+    sampler.ran_dry(10);
+    sampler.sent(millis(220), 11, Size::ZERO);
+    // Eleven more are acknowledged within 120 ms, but took 220 ms to send.
+    (1..=11).for_each(|seq| sampler.arrived(seq));
+    let sample = sampler.sample(millis(320), RTT, false).unwrap();
+    assert_eq!((sample.rate, sample.app_limited), (Some(50.0), true));
 }

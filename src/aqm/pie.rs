@@ -1,0 +1,178 @@
+//! Proportional integral controller enhanced (RFC 8033, appendix A). Every interval, with delays in seconds:
+//!
+//! ```text
+//! p += scale(p) · (alpha (delay − target) + beta (delay − previous delay))
+//! ```
+
+use super::{Aqm, Departure, LinkFacts, PacketInfo, Queue, Rng, Verdict, facts};
+use crate::Result;
+use crate::params::Params;
+use crate::units::{Probability, Time};
+
+/// §4.2: below each probability, what a step is divided by.
+const AUTO_TUNING: [(f64, f64); 6] =
+    [(1e-6, 2048.0), (1e-5, 512.0), (1e-4, 128.0), (1e-3, 32.0), (0.01, 8.0), (0.1, 2.0)];
+
+#[derive(Clone)]
+pub(super) struct Pie {
+    target: Time,
+    interval: Time,
+    alpha: f64,
+    beta: f64,
+    max_burst: Time,
+    max_mark_p: f64,
+    probability: f64,
+    /// The wait of the last packet to leave (§4.3).
+    delay: Time,
+    previous_delay: Time,
+    burst_allowance: Time,
+}
+
+impl Aqm for Pie {
+    fn on_interval(&mut self, queue: &Queue) {
+        // With no departures the last wait would stand for ever, and the probability with it.
+        if queue.packets == 0 {
+            self.delay = Time::ZERO;
+        }
+        let delay = self.delay.as_secs_f64();
+        let step = self.alpha * (delay - self.target.as_secs_f64())
+            + self.beta * (delay - self.previous_delay.as_secs_f64());
+        self.probability += match AUTO_TUNING.iter().find(|(below, _)| self.probability < *below) {
+            Some((_, divisor)) => step / divisor,
+            None => step.min(0.02), // §5.5
+        };
+        if self.delay == Time::ZERO && self.previous_delay == Time::ZERO {
+            self.probability *= 0.98; // §4.2
+        }
+        self.probability = self.probability.clamp(0.0, 1.0);
+        self.previous_delay = self.delay;
+        self.burst_allowance = self.burst_allowance - self.interval; // §4.4
+    }
+
+    fn on_arrival(&mut self, _: &PacketInfo, queue: &Queue, rng: &mut Rng) -> Verdict {
+        let was_short = self.previous_delay < self.target / 2;
+        if self.probability == 0.0 && was_short && self.delay < self.target / 2 {
+            self.burst_allowance = self.max_burst; // §4.4
+        }
+        // §4.1: keep the link busy.
+        let spared = (was_short && self.probability < 0.2) || queue.bytes <= queue.mean_packet_size * 2;
+        if spared || self.burst_allowance > Time::ZERO || !rng.chance(self.probability) {
+            return Verdict::Pass;
+        }
+        if self.probability <= self.max_mark_p { Verdict::Signal } else { Verdict::Drop } // §5.1
+    }
+
+    fn on_departure(&mut self, departure: &Departure, _: &Queue, _: &mut Rng) -> Verdict {
+        self.delay = departure.sojourn;
+        Verdict::Pass
+    }
+
+    fn interval(&self) -> Option<Time> {
+        Some(self.interval)
+    }
+
+    fn state(&self) -> Vec<(&'static str, f64)> {
+        vec![
+            ("probability", self.probability),
+            ("delay_ms", self.previous_delay.as_millis_f64()),
+            ("burst_allowance_ms", self.burst_allowance.as_millis_f64()),
+        ]
+    }
+}
+
+pub(super) fn configure(params: &mut Params, link: &LinkFacts) -> Result<Pie> {
+    let target = link.target_delay(params, Time::from_millis(15))?;
+    let max_burst = params.get("max_burst", Time::from_millis(150), "how long a burst passes untouched")?;
+    Ok(Pie {
+        target,
+        interval: facts::interval(params, "interval", Time::from_millis(15))?,
+        alpha: params.positive("alpha", 0.125, "probability per second of delay above the target")?,
+        beta: params.get("beta", 1.25, "probability per second of rise in the delay")?,
+        max_burst,
+        max_mark_p: params
+            .get(
+                "max_mark_p",
+                Probability::new(0.1),
+                "above this probability, ECN-capable packets are dropped too",
+            )?
+            .get(),
+        probability: 0.0,
+        delay: Time::ZERO,
+        previous_delay: Time::ZERO,
+        burst_allowance: max_burst,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::link::tests::{drive, stream};
+    use crate::scenario::tests::link_config;
+    use crate::testing::{close, packet, params};
+    use crate::units::Size;
+
+    /// Past its burst allowance, with a steady delay of 35 ms.
+    fn congested(probability: f64) -> Pie {
+        let (delay, fresh) =
+            (Time::from_millis(35), configure(&mut params(""), &LinkFacts::EXAMPLE).unwrap());
+        Pie { probability, delay, previous_delay: delay, burst_allowance: Time::ZERO, ..fresh }
+    }
+
+    fn verdicts(pie: &mut Pie, queue: &Queue) -> Vec<Verdict> {
+        let mut rng = Rng::stream(1, "test", 0);
+        (0..1000).map(|_| pie.on_arrival(&packet(1000), queue, &mut rng)).collect()
+    }
+
+    #[test]
+    fn a_step_is_scaled_by_the_probability_and_capped_above_a_tenth() {
+        // 0.125 · 20 ms + 1.25 · 30 ms
+        for (before, step) in [(0.0, 0.04 / 2048.0), (0.005, 0.005), (0.0005, 0.00125), (0.5, 0.02)] {
+            let mut pie = Pie { previous_delay: Time::from_millis(5), ..congested(before) };
+            pie.on_interval(&Queue::holding(40));
+            close(pie.probability, before + step, 1e-12);
+        }
+    }
+
+    #[test]
+    fn a_burst_passes_for_150_ms_and_no_longer_after_every_lull() {
+        let config = link_config("rate = '8Mbit/s'\nbuffer = 10000\naqm = 'pie'");
+        let lull = Time::from_secs(60);
+        let burst = || stream(2000, Time::from_micros(100), packet(1000));
+        let (delivered, _) =
+            drive(&config, burst().chain(burst().map(|(at, packet)| (at + lull, packet))), lull * 2);
+        for start in [Time::ZERO, lull] {
+            let numbers = delivered.iter().filter(|(at, _)| *at > start).map(|(_, packet)| packet.flow);
+            let first_drop = numbers.zip(0..).position(|(number, expected)| number != expected).unwrap();
+            // The allowance is renewed until the delay passes half the target, within the first update.
+            assert!((1500..1650).contains(&first_drop), "{first_drop}");
+        }
+    }
+
+    #[test]
+    fn the_small_queue_bypass_counts_bytes() {
+        let queue = |packets, bytes| Queue { bytes: Size::from_bytes(bytes), ..Queue::holding(packets) };
+        assert_eq!(verdicts(&mut congested(1.0), &queue(50, 2000)), [Verdict::Pass; 1000]);
+        assert_eq!(verdicts(&mut congested(1.0), &queue(1, 2001)), [Verdict::Drop; 1000]);
+    }
+
+    #[test]
+    fn the_probability_decays_while_the_link_is_idle() {
+        let mut pie = congested(0.9);
+        let after = [0; 200].map(|_| {
+            pie.on_interval(&Queue::holding(0));
+            pie.probability
+        });
+        close(after[1], (after[0] - 0.125 * 0.015) * 0.98, 1e-12);
+        assert_eq!(after[199], 0.0);
+    }
+
+    #[test]
+    fn marking_gives_way_to_dropping_above_a_tenth() {
+        for (probability, expected) in [(0.09, Verdict::Signal), (0.11, Verdict::Drop)] {
+            let mut verdicts = verdicts(&mut congested(probability), &Queue::holding(40));
+            verdicts.retain(|&verdict| verdict != Verdict::Pass);
+            assert!(verdicts.iter().all(|&verdict| verdict == expected));
+            close(verdicts.len() as f64, probability * 1000.0, 30.0);
+        }
+    }
+}
