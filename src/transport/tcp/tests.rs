@@ -1,7 +1,9 @@
 //! Short packet scripts between a sender and a receiver.
 
+use proptest::prelude::*;
+
 use super::*;
-use crate::packet::{Ack, Body, FlowId, Packet};
+use crate::packet::{Ack, Body, FlowId, Packet, SackBlocks};
 use crate::testing::{close, params};
 use crate::transport::{Backlog, Segment};
 use crate::units::Size;
@@ -281,4 +283,32 @@ fn a_delivery_sample_is_no_faster_than_its_flight_was_sent() {
     (1..=11).for_each(|seq| sampler.arrived(seq));
     let sample = sampler.sample(millis(320), RTT, false).unwrap();
     assert_eq!((sample.rate, sample.app_limited), (Some(50.0), true));
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(500))]
+
+    /// ACKs come off a socket, so they may contradict each other and what was sent.
+    #[test]
+    fn no_run_of_acks_breaks_or_stalls_a_sender(
+        protocol in prop::sample::select(built_in().iter().map(|kind| kind.name).collect::<Vec<_>>()),
+        packets in 1..300_u64,
+        acks in prop::collection::vec((0..4_u64, 0..300_u64, 0..300_u64, 0..3_u16, prop::array::uniform3((0..20_u32, 0..20_u32)).prop_map(SackBlocks)), 0..200),
+    ) {
+        let mut pair = Pair::new(protocol, "ecn = true");
+        pair.backlog.bytes = pair.backlog.segment * packets;
+        let mut ack = Ack::default();
+        for (advance, gap, age, marked, sack) in acks {
+            pair.now += Time::from_millis(gap.saturating_sub(50));
+            pair.sender.on_timer(&pair.config, pair.now);
+            let echo = pair.now - Time::from_millis(age.saturating_sub(50));
+            let next = Ack { next: ack.next + advance, echo, marks: ack.marks + marked, ece: marked > 0, sack, ..ack };
+            if pair.sender.on_ack(&pair.config, pair.now, &next, pair.now).is_some() {
+                ack = next;
+            }
+            pair.send();
+            let has_work = pair.sender.has_outstanding() || !pair.backlog.is_empty();
+            prop_assert!(pair.sender.window() >= 1.0 && (!has_work || pair.sender.deadline() < Time::NEVER));
+        }
+    }
 }
