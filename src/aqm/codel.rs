@@ -87,7 +87,8 @@ impl Control {
         (self.first_above_time, self.dropping, self.just_dropped) = (None, false, None);
     }
 
-    /// §5.6: whether the queue has stood above the target for an interval.
+    /// §5.6: whether the wait has stood above the target for an interval.
+    /// The bytes are those of all queues (§4.4).
     fn has_stood(&mut self, law: &mut Law, departure: &Departure, queue: &Queue) -> bool {
         law.largest_packet = law.largest_packet.max(departure.packet.size);
         if departure.sojourn < law.target || queue.bytes <= law.largest_packet {

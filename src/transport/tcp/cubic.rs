@@ -71,7 +71,10 @@ impl CongestionControl for Cubic {
         match &mut self.hystart {
             Some(hystart) if window.threshold.is_infinite() => hystart.on_ack(window, ack), // §4.10
             _ if !ack.may_grow => {}
-            _ if window.size < window.threshold => reno::grow_by(window, ack.acked),
+            _ if window.size < window.threshold => {
+                self.epoch = None; // After idleness the window restarts, and so must the curve.
+                reno::grow_by(window, ack.acked);
+            }
             _ => self.avoid_congestion(window, ack, since_last_ack),
         }
     }

@@ -18,10 +18,10 @@ enum Phase {
 
 /// Why [`TcpSender::poll`] last gave nothing.
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Blocked {
-    ByWindow,
-    ByPacing,
-    ByApplication,
+enum BlockedBy {
+    Window,
+    Pacing,
+    Application,
 }
 
 /// A packet that goes at once, whatever the window.
@@ -60,7 +60,7 @@ pub(crate) struct TcpSender {
     /// How far the flight may exceed the window in fast recovery (RFC 5681 §3.2, steps 3 and 4; RFC 6937).
     inflation: i32,
     phase: Phase,
-    blocked: Blocked,
+    blocked: BlockedBy,
     urgent: Option<Urgent>,
     send_cwr: bool,
     /// Waiting out the timer after an ECN echo at a window of one packet.
@@ -91,7 +91,7 @@ impl TcpSender {
             duplicate_acks: 0,
             inflation: 0,
             phase: Phase::Open,
-            blocked: Blocked::ByApplication,
+            blocked: BlockedBy::Application,
             urgent: None,
             send_cwr: false,
             holding: false,
@@ -110,7 +110,7 @@ impl TcpSender {
     #[inline]
     pub fn deadline(&self) -> Time {
         let timer = self.ledger.as_ref().map_or(self.timer, |ledger| self.timer.min(ledger.deadline()));
-        if self.blocked == Blocked::ByPacing { timer.min(self.paced_until) } else { timer }
+        if self.blocked == BlockedBy::Pacing { timer.min(self.paced_until) } else { timer }
     }
 
     /// `answered` is when the receiver sent the ACK, on its own clock.
@@ -165,7 +165,7 @@ impl TcpSender {
                 && !was_recovering
                 && !in_recovery
                 && !echoed
-                && self.blocked != Blocked::ByApplication,
+                && self.blocked != BlockedBy::Application,
             delivery: None,
         };
         if let Some(ledger) = self.ledger.as_mut().filter(|_| config.features.models_path) {
@@ -264,7 +264,7 @@ impl TcpSender {
 
     /// Which packet is to go now.
     #[inline]
-    fn choose(&mut self, config: &TcpConfig, now: Time, backlog: &Backlog) -> Result<u64, Blocked> {
+    fn choose(&mut self, config: &TcpConfig, now: Time, backlog: &Backlog) -> Result<u64, BlockedBy> {
         let receiver_has_room = self.high - self.unacked < config.max_window;
         let fresh = (receiver_has_room && !backlog.is_empty()).then_some(self.high);
         match self.urgent.take() {
@@ -273,7 +273,7 @@ impl TcpSender {
             None => {}
         }
         if self.holding || self.in_flight() as i64 >= self.window.size as i64 + self.allowance() {
-            return Err(Blocked::ByWindow);
+            return Err(BlockedBy::Window);
         }
         let seq = match &mut self.ledger {
             Some(ledger) => ledger.next(fresh, self.phase == Phase::FastRecovery),
@@ -281,8 +281,8 @@ impl TcpSender {
             None => fresh,
         };
         match seq {
-            None => Err(Blocked::ByApplication),
-            Some(_) if self.paced_until > now => Err(Blocked::ByPacing),
+            None => Err(BlockedBy::Application),
+            Some(_) if self.paced_until > now => Err(BlockedBy::Pacing),
             Some(seq) => Ok(seq),
         }
     }
@@ -413,7 +413,7 @@ impl TcpSender {
     }
 
     fn reduce(&mut self, config: &TcpConfig, now: Time, cause: Cause, outstanding: u64, repeated: bool) {
-        let used_all = self.blocked != Blocked::ByApplication || outstanding >= self.window.size as u64;
+        let used_all = self.blocked != BlockedBy::Application || outstanding >= self.window.size as u64;
         let used_window = if used_all { self.window.size } else { outstanding as f64 };
         self.control.on_congestion(&mut self.window, &Congestion { now, cause, used_window, repeated });
         self.bound_window(config);
