@@ -1,8 +1,103 @@
 //! The HTML report and its figures.
-pub(crate) fn write(
-    _: &crate::results::Folder,
-    _: &crate::results::Summary,
-    _: &crate::results::Folder,
-) -> crate::Result<()> {
-    Ok(())
+//!
+//! [`run`](crate::run) writes a report into its folder. [`make`] writes one from earlier results, and needs
+//! nothing but their folders.
+
+mod axis;
+mod figure;
+mod html;
+mod latency;
+mod layout;
+mod metrics;
+mod overview;
+mod page;
+mod palette;
+mod stability;
+mod svg;
+mod timeline;
+mod tradeoff;
+
+use std::path::{Path, PathBuf};
+
+use self::layout::{Layout, Source};
+use self::page::Page;
+use crate::error::Attempt;
+use crate::results::{Folder, Stored, Summary};
+use crate::{Error, Result};
+
+/// A report that has been written.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// Its `report.html`; the figures are beside it, under `figures/`.
+    pub path: PathBuf,
+    /// What it reports on: one summary, or one for each folder of a comparison.
+    pub summaries: Vec<Summary>,
+}
+
+/// Reports on one results folder, merges the shards of one sweep, or lays other results side by side.
+///
+/// `target` is asked for a new folder once the inputs have proved good. If it gives none, which is allowed
+/// for one input only, the report replaces the one in that input.
+pub fn make(folders: &[PathBuf], target: impl FnOnce() -> Result<Option<Folder>>) -> Result<Report> {
+    let stored = folders.iter().map(|path| Stored::read(path)).collect::<Result<Vec<_>>>()?;
+    let is_shard = |stored: &Stored| stored.summary.shard.is_some();
+    let no_target = || Error::Input("a report on several folders needs a folder of its own".into());
+    let report = |folder: &Folder, summaries| Report { path: folder.path().join("report.html"), summaries };
+    match stored.as_slice() {
+        [] => Err(Error::Input("no results folder was given".into())),
+        [only] => {
+            let target = target()?;
+            let into = target.as_ref().unwrap_or(&only.folder);
+            if only.is_rebuilt || target.is_some() {
+                into.write_summary(&only.summary)?;
+            }
+            write(&only.folder, &only.summary, into)?;
+            Ok(report(into, vec![only.summary.clone()]))
+        }
+        shards if shards.iter().all(is_shard) => {
+            let (plan, owners) = Stored::fit_together(shards)?;
+            let into = target()?.ok_or_else(no_target)?;
+            let summary = Stored::merge(&plan, &owners, &into)?;
+            into.write_summary(&summary)?;
+            write(&into, &summary, &into)?;
+            Ok(report(&into, vec![summary]))
+        }
+        several => {
+            let into = target()?.ok_or_else(no_target)?;
+            let sources = several.iter().zip(labels(folders));
+            let sources = sources.map(|(stored, label)| Source::new(label, &stored.folder, &stored.summary));
+            render(&sources.collect::<Vec<_>>(), &into)?;
+            Ok(report(&into, stored.into_iter().map(|stored| stored.summary).collect()))
+        }
+    }
+}
+
+/// Reports on the runs in `folder`, into `target`.
+pub(crate) fn write(folder: &Folder, summary: &Summary, target: &Folder) -> Result<()> {
+    render(&[Source::new(summary.name.clone(), folder, summary)], target)
+}
+
+fn render(sources: &[Source], target: &Folder) -> Result<()> {
+    let page = Page::of(&Layout::of(sources));
+    let figures = target.path().join("figures");
+    std::fs::create_dir_all(&figures).or_fail(format_args!("make {}", figures.display()))?;
+    for figure in page.figures() {
+        target.write(&format!("figures/{}.svg", figure.name), svg::draw(figure).as_bytes())?;
+        target.write(&format!("figures/{}.csv", figure.name), &figure.to_table().to_csv())?;
+    }
+    target.write("report.html", html::document(&page).as_bytes())
+}
+
+/// The shortest ends of the paths that tell them apart.
+fn labels(folders: &[PathBuf]) -> Vec<String> {
+    let end = |path: &Path, parts: usize| {
+        let path = path.canonicalize().unwrap_or_else(|_| path.into());
+        let skipped = path.iter().count().saturating_sub(parts);
+        path.iter().skip(skipped).collect::<PathBuf>().display().to_string()
+    };
+    let ends = |parts| folders.iter().map(|path| end(path, parts)).collect::<Vec<_>>();
+    let are_distinct = |ends: &Vec<String>| (1..ends.len()).all(|at| !ends[..at].contains(&ends[at]));
+    let numbered = || ends(1).iter().zip(1..).map(|(end, number)| format!("{end} ({number})")).collect();
+    (1..8).map(ends).find(are_distinct).unwrap_or_else(numbered)
 }

@@ -1,0 +1,109 @@
+//! The page as one HTML file that needs no other.
+
+use super::figure::{Figure, escape};
+use super::overview::{Grid, Verdict};
+use super::page::{Page, Section};
+
+const UPLOT_LICENCE: &str = include_str!("assets/uplot/LICENSE");
+const UPLOT_SCRIPT: &str = include_str!("assets/uplot/uPlot.iife.min.js");
+const UPLOT_STYLE: &str = include_str!("assets/uplot/uPlot.min.css");
+const SCRIPT: &str = include_str!("assets/report.js");
+const STYLE: &str = include_str!("assets/report.css");
+
+/// The browser is told to fetch nothing, whatever the page may hold.
+const POLICY: &str = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:";
+
+pub(super) fn document(page: &Page) -> String {
+    let title = escape(&page.overview.title);
+    let facts = each(&page.overview.facts, |fact| format!("<p class=\"facts\">{}</p>\n", escape(fact)));
+    let verdict = verdict(&page.overview.verdict);
+    let grids = each(&page.overview.grids, grid);
+    let sections = each(&page.sections, section);
+    let scenarios = each(&page.scenarios, |(label, text)| {
+        format!("<details><summary>Scenario: {}</summary><pre>{}</pre></details>\n", escape(label), escape(text))
+    });
+    let help = match page.sections.is_empty() {
+        true => "",
+        false => {
+            "Hover for values, drag to zoom, double-click to zoom out, and click a name to hide its line. \
+             The results folder has each figure as SVG and CSV under figures/, by the name beside its title."
+        }
+    };
+    format!(
+        r#"<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{POLICY}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+<title>{title} · Narrows</title>
+<style>{UPLOT_STYLE}
+{STYLE}</style>
+</head>
+<body>
+<h1>{title}</h1>
+{facts}{verdict}{grids}<p class="note">{help}</p>
+<noscript><p>The charts need JavaScript.</p></noscript>
+{sections}{scenarios}<script>/* uPlot
+{UPLOT_LICENCE}*/
+{UPLOT_SCRIPT}</script>
+<script>{SCRIPT}</script>
+</body>
+</html>
+"#
+    )
+}
+
+fn each<T>(items: &[T], spell: impl Fn(&T) -> String) -> String {
+    items.iter().map(spell).collect()
+}
+
+fn verdict(verdict: &Verdict) -> String {
+    let details = each(&verdict.details, |detail| format!("<li>{}</li>", escape(detail)));
+    let class = if verdict.is_ok { "ok" } else { "doubtful" };
+    format!("<div class=\"verdict {class}\"><strong>{}</strong><ul>{details}</ul></div>\n", escape(&verdict.headline))
+}
+
+fn grid(grid: &Grid) -> String {
+    let row = |tag: &str, cells: &[String]| {
+        let cell = |(column, text): (usize, &String)| {
+            let class = if column < grid.text_columns { " class=\"text\"" } else { "" };
+            format!("<{tag}{class}>{}</{tag}>", escape(text))
+        };
+        format!("<tr>{}</tr>\n", cells.iter().enumerate().map(cell).collect::<String>())
+    };
+    let (heading, rows) = (row("th", &grid.heading), each(&grid.rows, |cells| row("td", cells)));
+    let mut caption = escape(&grid.caption);
+    if grid.rows.len() > 12 {
+        caption = format!("{} rows; the table scrolls. {caption}", grid.rows.len());
+    }
+    let caption = if caption.is_empty() { caption } else { format!("<p class=\"note\">{caption}</p>\n") };
+    format!("<div class=\"grid\" tabindex=\"0\"><table><thead>{heading}</thead><tbody>{rows}</tbody></table></div>\n{caption}")
+}
+
+fn section(section: &Section) -> String {
+    let choice = match section.views.as_slice() {
+        [(label, _)] if label.is_empty() => String::new(),
+        views => {
+            let options = each(views, |(label, _)| format!("<option>{}</option>", escape(label)));
+            format!("<label>Showing <select autocomplete=\"off\">{options}</select></label>\n")
+        }
+    };
+    let views = section.views.iter().enumerate().map(|(index, (_, figures))| {
+        format!("<div class=\"view\"{}>\n{}</div>\n", if index > 0 { " hidden" } else { "" }, each(figures, figure))
+    });
+    let (title, note, views) = (section.title, escape(&section.note), views.collect::<String>());
+    format!("<section>\n<h2>{title}</h2>\n<p class=\"note\">{note}</p>\n{choice}{views}</section>\n")
+}
+
+/// Each figure's data is parsed only when the figure is shown.
+fn figure(figure: &Figure) -> String {
+    // Without a `<`, no name can end the element that holds the data.
+    let data = serde_json::to_string(figure).unwrap_or_default().replace('<', "\\u003c");
+    format!(
+        "<figure><figcaption>{} <small>{}</small></figcaption><script type=\"application/json\">{data}</script></figure>\n",
+        escape(&figure.title),
+        figure.name
+    )
+}

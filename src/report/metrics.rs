@@ -1,0 +1,105 @@
+//! Each metric of a sweep against the swept key.
+
+use indexmap::IndexSet;
+
+use super::axis::{Axis, RATE};
+use super::figure::{Figure, Series};
+use super::layout::{Entry, Layout, Slice, categories};
+use super::page::Section;
+use super::tradeoff;
+
+/// Groups beyond these are in the CSV files only.
+const MOST_GROUPS: usize = 6;
+
+struct Metric {
+    /// Its name among a point's `metrics`, or with `.p99` added, among what is `pooled`.
+    key: String,
+    title: String,
+    axis: Axis,
+}
+
+pub(super) fn section(layout: &Layout) -> Section {
+    let free: Vec<_> = layout.lines.iter().copied().chain(layout.across).collect();
+    let note = match layout.entries.iter().any(|entry| entry.point.runs.len() > 1) {
+        true => "Means over seeds, with 95% confidence intervals. Percentiles are of all seeds together.",
+        false => "Each point is one run, so there are no error bars; `repeat` adds seeds.",
+    };
+    Section::of("Across the sweep", note, &layout.slices(&free), |slice| {
+        let figures = metrics_of(slice).into_iter().filter_map(|metric| figure(layout, slice, metric));
+        figures.chain(tradeoff::curves(layout, slice)).collect()
+    })
+}
+
+fn figure(layout: &Layout, slice: &Slice, metric: Metric) -> Option<Figure> {
+    let lines = slice.by_line();
+    let across = layout.across.map(|index| (index, &layout.dimensions[index]));
+    let scale = if metric.axis.unit == "%" { 100.0 } else { 1.0 };
+    let series = lines.iter().enumerate().map(|(line, entries)| {
+        let x = |entry: &Entry| across.map_or(line as f64, |(index, dimension)| dimension.number(entry.at[index]));
+        let mut points: Vec<_> = entries.iter().map(|entry| (x(entry), measured(entry, &metric.key))).collect();
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Series {
+            has_line: across.is_some_and(|(_, dimension)| dimension.numbers.is_some()),
+            error: points.iter().map(|(_, [_, error])| error * scale).collect(),
+            ..Series::markers(&entries[0].name, entries[0].style, points.iter().map(|(x, [y, _])| (*x, y * scale)))
+        }
+    });
+    let x = match (across, layout.lines.as_slice()) {
+        (Some((_, dimension)), _) => dimension.axis(),
+        (None, keys) => {
+            let keys: Vec<_> = keys.iter().map(|&index| layout.dimensions[index].key.as_str()).collect();
+            categories(&keys.join(", "), lines.iter().map(|entries| entries[0].name.clone()))
+        }
+    };
+    Figure::new(&format!("sweep {}", metric.title), &metric.title, x, metric.axis, series.collect())
+}
+
+/// The value and half its confidence interval, each NaN if it is unknown.
+fn measured(entry: &Entry, key: &str) -> [f64; 2] {
+    let known = match key.strip_suffix(".p99") {
+        Some(latency) => [entry.point.pooled.get(latency).and_then(|pooled| pooled.p99), None],
+        None => entry.point.metrics.get(key).map_or([None; 2], |estimate| [Some(estimate.mean), estimate.ci95]),
+    };
+    known.map(|value| value.unwrap_or(f64::NAN))
+}
+
+fn metrics_of(slice: &Slice) -> Vec<Metric> {
+    let runs = || slice.entries.iter().map(|entry| entry.run);
+    let share = |title| Axis::new(title, "%").at_most(100.0);
+    let mut metrics = Vec::new();
+    let mut add = |key: String, suffix: &str, axis: Axis| {
+        metrics.push(Metric { key, title: format!("{}{suffix}", axis.title), axis });
+    };
+    let links = runs().map(|run| run.links.len()).max().unwrap_or_default();
+    for link in 0..links {
+        let suffix = if links > 1 { format!(", link {link}") } else { String::new() };
+        for (name, axis) in [
+            ("queue_mean_pkt", Axis::new("Mean queue", "packets")),
+            ("queue_std_pkt", Axis::new("Queue deviation", "packets")),
+            ("utilization", share("Utilisation").close_up()),
+            ("loss_rate", share("Loss")),
+            ("mark_rate", share("Marks")),
+            ("empty_share", share("Time with an empty queue")),
+            ("sojourn_ms.mean", Axis::new("Mean queueing delay", "ms")),
+            ("sojourn_ms.p99", Axis::new("p99 queueing delay", "ms")),
+        ] {
+            add(format!("links.{link}.{name}"), &suffix, axis);
+        }
+    }
+    add("goodput_bps".into(), "", Axis::new("Goodput", RATE).close_up());
+    add("wifi.airtime_share".into(), "", share("Wi-Fi airtime"));
+    add("wifi.loss_rate".into(), "", share("Wi-Fi loss"));
+    let groups: IndexSet<_> = runs().flat_map(|run| run.groups.keys()).collect();
+    for name in groups.iter().take(MOST_GROUPS) {
+        let suffix = format!(", {name}");
+        if groups.len() > 1 {
+            add(format!("groups.{name}.goodput_bps"), &suffix, Axis::new("Goodput", RATE));
+            add(format!("groups.{name}.one_way_ms.p99"), &suffix, Axis::new("p99 one-way delay", "ms"));
+        }
+        if runs().any(|run| run.groups.get(*name).is_some_and(|group| group.count > 1)) {
+            add(format!("groups.{name}.jain"), &suffix, Axis::new("Jain's fairness index", "").close_up().at_most(1.0));
+        }
+        add(format!("groups.{name}.completion_ms.mean"), &suffix, Axis::new("Mean completion time", "ms"));
+    }
+    metrics
+}
