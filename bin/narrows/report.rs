@@ -35,15 +35,19 @@ pub fn main(args: &Args, _: &Catalog) -> Result<ExitCode> {
     let text = |summary: &Summary| crate::summary::render(summary, None);
     console::print(&match (report.summaries.as_slice(), args.json) {
         ([only], true) => only.to_json(),
-        (several, true) => format!("[{}]", several.iter().map(Summary::to_json).collect::<Vec<_>>().join(", ")),
+        (several, true) => {
+            format!("[{}]", several.iter().map(Summary::to_json).collect::<Vec<_>>().join(", "))
+        }
         ([only], false) => text(only),
         (several, false) => {
-            let headed = |(folder, summary): (&PathBuf, _)| format!("== {}\n{}\n", folder.display(), text(summary));
+            let headed =
+                |(folder, summary): (&PathBuf, _)| format!("== {}\n{}\n", folder.display(), text(summary));
             args.folders.iter().zip(several).map(headed).collect()
         }
     })?;
     for summary in &report.summaries {
-        let missing = summary.planned_runs.saturating_sub(summary.runs.iter().filter(|run| run.complete).count());
+        let missing =
+            summary.planned_runs.saturating_sub(summary.runs.iter().filter(|run| run.complete).count());
         if missing > 0 && summary.planned_runs > 1 {
             let (name, planned) = (&summary.name, summary.planned_runs);
             say(format_args!("warning: {missing} of the {planned} runs of {name} are missing or incomplete"));

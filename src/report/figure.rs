@@ -83,12 +83,15 @@ impl Figure {
             series.x.iter_mut().for_each(|x| *x = rounded(*x));
             series.y.iter_mut().chain(&mut series.error).for_each(|y| *y = rounded(*y / divisor));
             series.outline.iter_mut().for_each(|[x, y]| (*x, *y) = (rounded(*x), rounded(*y / divisor)));
-            if x.scale == Scale::Category && x.ticks.len() > 1 && !x.ticks.iter().any(|(_, tick)| *tick == series.name)
+            if x.scale == Scale::Category
+                && x.ticks.len() > 1
+                && !x.ticks.iter().any(|(_, tick)| *tick == series.name)
             {
                 series.dodge = 0.7 * ((index as f64 + 0.5) / count - 0.5);
             }
         }
-        let widths = series.iter().flat_map(|of| of.x.iter().copied().chain(of.outline.iter().map(|[x, _]| *x)));
+        let widths =
+            series.iter().flat_map(|of| of.x.iter().copied().chain(of.outline.iter().map(|[x, _]| *x)));
         x.fit(widths, if has_markers { 0.05 } else { 0.0 });
         y.fit(series.iter().flat_map(Series::heights), 0.05);
         Some(Self { name: name.into(), title: title.into(), x, y, series, warmup: 0.0 })
@@ -100,9 +103,13 @@ impl Figure {
         let mut table = Table::new(["series".into(), self.x.label(), self.y.label()]);
         table.columns.extend(has_bars.then(|| "ci95".into()));
         for series in &self.series {
-            for (index, (&x, y)) in series.x.iter().zip(&series.y).enumerate().filter(|(_, (_, y))| y.is_finite()) {
+            for (index, (&x, y)) in
+                series.x.iter().zip(&series.y).enumerate().filter(|(_, (_, y))| y.is_finite())
+            {
                 let x = match self.x.scale {
-                    Scale::Category => self.x.ticks.get(x as usize).map_or(Value::Null, |(_, name)| json!(name)),
+                    Scale::Category => {
+                        self.x.ticks.get(x as usize).map_or(Value::Null, |(_, name)| json!(name))
+                    }
                     _ => json!(x),
                 };
                 table.rows.push(vec![json!(series.name), x, json!(y), json!(series.error.get(index))]);

@@ -11,7 +11,8 @@ const SCRIPT: &str = include_str!("assets/report.js");
 const STYLE: &str = include_str!("assets/report.css");
 
 /// The browser is told to fetch nothing, whatever the page may hold.
-const POLICY: &str = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:";
+const POLICY: &str =
+    "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:";
 
 pub(super) fn document(page: &Page) -> String {
     let title = escape(&page.overview.title);
@@ -20,7 +21,11 @@ pub(super) fn document(page: &Page) -> String {
     let grids = each(&page.overview.grids, grid);
     let sections = each(&page.sections, section);
     let scenarios = each(&page.scenarios, |(label, text)| {
-        format!("<details><summary>Scenario: {}</summary><pre>{}</pre></details>\n", escape(label), escape(text))
+        format!(
+            "<details><summary>Scenario: {}</summary><pre>{}</pre></details>\n",
+            escape(label),
+            escape(text)
+        )
     });
     let help = match page.sections.is_empty() {
         true => "",
@@ -62,7 +67,10 @@ fn each<T>(items: &[T], spell: impl Fn(&T) -> String) -> String {
 fn verdict(verdict: &Verdict) -> String {
     let details = each(&verdict.details, |detail| format!("<li>{}</li>", escape(detail)));
     let class = if verdict.is_ok { "ok" } else { "doubtful" };
-    format!("<div class=\"verdict {class}\"><strong>{}</strong><ul>{details}</ul></div>\n", escape(&verdict.headline))
+    format!(
+        "<div class=\"verdict {class}\"><strong>{}</strong><ul>{details}</ul></div>\n",
+        escape(&verdict.headline)
+    )
 }
 
 fn grid(grid: &Grid) -> String {
@@ -79,7 +87,9 @@ fn grid(grid: &Grid) -> String {
         caption = format!("{} rows; the table scrolls. {caption}", grid.rows.len());
     }
     let caption = if caption.is_empty() { caption } else { format!("<p class=\"note\">{caption}</p>\n") };
-    format!("<div class=\"grid\" tabindex=\"0\"><table><thead>{heading}</thead><tbody>{rows}</tbody></table></div>\n{caption}")
+    format!(
+        "<div class=\"grid\" tabindex=\"0\"><table><thead>{heading}</thead><tbody>{rows}</tbody></table></div>\n{caption}"
+    )
 }
 
 fn section(section: &Section) -> String {
@@ -91,7 +101,11 @@ fn section(section: &Section) -> String {
         }
     };
     let views = section.views.iter().enumerate().map(|(index, (_, figures))| {
-        format!("<div class=\"view\"{}>\n{}</div>\n", if index > 0 { " hidden" } else { "" }, each(figures, figure))
+        format!(
+            "<div class=\"view\"{}>\n{}</div>\n",
+            if index > 0 { " hidden" } else { "" },
+            each(figures, figure)
+        )
     });
     let (title, note, views) = (section.title, escape(&section.note), views.collect::<String>());
     format!("<section>\n<h2>{title}</h2>\n<p class=\"note\">{note}</p>\n{choice}{views}</section>\n")

@@ -39,7 +39,11 @@ pub(super) fn figures(slice: &Slice) -> Vec<Figure> {
                     "link" if histogram.file.starts_with("link") => quantity(&histogram).into(),
                     subject => format!("{}, {subject}", quantity(&histogram)),
                 };
-                families.entry(title).or_default().push(Line { name: entry.name.clone(), style: entry.style, latency });
+                families.entry(title).or_default().push(Line {
+                    name: entry.name.clone(),
+                    style: entry.style,
+                    latency,
+                });
             }
         }
     }
@@ -76,15 +80,26 @@ fn style_alone(entry: &Entry, histogram: &Histogram, index: usize) -> Style {
 
 fn pair(title: &str, lines: &[Line]) -> [Option<Figure>; 2] {
     let series = |points: fn(&Latency) -> Vec<(f64, f64)>| {
-        lines.iter().take(MOST_LINES).map(|line| Series::line(&line.name, line.style, points(&line.latency))).collect()
+        lines
+            .iter()
+            .take(MOST_LINES)
+            .map(|line| Series::line(&line.name, line.style, points(&line.latency)))
+            .collect()
     };
     let millis = || Axis::new(title.split(", ").next().unwrap_or(title), "ms");
     let share = Axis::new("Share of samples", "%").at_most(100.0);
-    let nines = ["0", "90", "99", "99.9", "99.99"].map(|label| (label.parse().unwrap_or_default(), label.into()));
+    let nines =
+        ["0", "90", "99", "99.9", "99.99"].map(|label| (label.parse().unwrap_or_default(), label.into()));
     let percentile = Axis::new("Percentile", "").with_ticks(Scale::Percentile, nines);
     [
         Figure::new(&format!("{title} cdf"), &format!("{title}: CDF"), millis(), share, series(cdf)),
-        Figure::new(&format!("{title} percentiles"), &format!("{title}: percentiles"), percentile, millis(), series(tail)),
+        Figure::new(
+            &format!("{title} percentiles"),
+            &format!("{title}: percentiles"),
+            percentile,
+            millis(),
+            series(tail),
+        ),
     ]
 }
 

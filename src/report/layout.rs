@@ -28,7 +28,14 @@ impl<'a> Source<'a> {
     /// What a key that this source does not sweep was held at.
     fn fixed(&self, key: &str) -> Option<String> {
         let scenario = serde_json::to_value(self.scenario.as_ref()?.parse::<toml::Table>().ok()?).ok()?;
-        let value = scenario.pointer(&format!("/{}", key.replace('.', "/")))?;
+        // `--set` values may be kept as axes of one value, and a case or a swept table may set the key.
+        let mut axes = scenario.get("sweep").and_then(|sweep| sweep.as_object()).into_iter().flatten();
+        let value = match axes
+            .find(|(axis, _)| *axis == "case" || format!("{key}.").starts_with(&format!("{axis}.")))
+        {
+            Some((axis, values)) => values.get(0).filter(|_| axis == key)?,
+            None => scenario.pointer(&format!("/{}", key.replace('.', "/")))?,
+        };
         Some(label(value.get("kind").unwrap_or(value)))
     }
 }
@@ -72,13 +79,15 @@ pub(super) struct Layout<'a> {
 
 impl<'a> Layout<'a> {
     pub fn of(sources: &'a [Source<'a>]) -> Self {
-        let swept = sources.iter().flat_map(|source| &source.summary.points).flat_map(|point| point.labels.keys());
+        let swept =
+            sources.iter().flat_map(|source| &source.summary.points).flat_map(|point| point.labels.keys());
         let swept: IndexSet<&str> = swept.map(String::as_str).collect();
         let keys: Vec<_> = swept.into_iter().chain((sources.len() > 1).then_some(RESULTS)).collect();
         let mut values = vec![IndexSet::new(); keys.len()];
         let mut entries = Vec::new();
         for source in sources {
-            let fixed = |&key: &&str| if key == RESULTS { Some(source.label.clone()) } else { source.fixed(key) };
+            let fixed =
+                |&key: &&str| if key == RESULTS { Some(source.label.clone()) } else { source.fixed(key) };
             let fixed: Vec<_> = keys.iter().map(|key| fixed(key).unwrap_or_else(|| "–".into())).collect();
             for point in &source.summary.points {
                 let first = point.runs.first().or(point.incomplete_runs.first());
@@ -86,11 +95,19 @@ impl<'a> Layout<'a> {
                 let at = keys.iter().zip(&fixed).zip(&mut values).map(|((&key, fixed), values)| {
                     values.insert_full(point.labels.get(key).unwrap_or(fixed).clone()).0
                 });
-                entries.push(Entry { source, point, run, at: at.collect(), name: String::new(), style: Style::nth(0) });
+                entries.push(Entry {
+                    source,
+                    point,
+                    run,
+                    at: at.collect(),
+                    name: String::new(),
+                    style: Style::nth(0),
+                });
             }
         }
         entries.sort_by(|a, b| a.at.cmp(&b.at));
-        let dimensions = keys.into_iter().zip(values).map(|(key, values)| Dimension::new(key, values)).collect();
+        let dimensions =
+            keys.into_iter().zip(values).map(|(key, values)| Dimension::new(key, values)).collect();
         let mut layout = Self { sources, entries, dimensions, lines: Vec::new(), across: None };
         layout.assign_dimensions();
         layout.name_lines();
@@ -109,7 +126,11 @@ impl<'a> Layout<'a> {
         for entry in &self.entries {
             let label = || held.iter().map(|&index| self.spell(entry, index)).collect::<Vec<_>>().join(", ");
             let at = held.iter().map(|&index| entry.at[index]).collect();
-            slices.entry(at).or_insert_with(|| Slice { label: label(), entries: Vec::new() }).entries.push(entry);
+            slices
+                .entry(at)
+                .or_insert_with(|| Slice { label: label(), entries: Vec::new() })
+                .entries
+                .push(entry);
         }
         slices.into_values().collect()
     }
@@ -129,8 +150,9 @@ impl<'a> Layout<'a> {
     }
 
     fn assign_dimensions(&mut self) {
-        let (mut lines, mut rest): (Vec<_>, Vec<_>) =
-            self.varying().partition(|&index| self.dimensions[index].is_aqm() || self.dimensions[index].key == RESULTS);
+        let (mut lines, mut rest): (Vec<_>, Vec<_>) = self
+            .varying()
+            .partition(|&index| self.dimensions[index].is_aqm() || self.dimensions[index].key == RESULTS);
         let size = |index: &usize| self.dimensions[*index].values.len();
         rest.sort_by_key(|index| (self.dimensions[*index].numbers.is_some(), size(index)));
         self.across = rest.pop();
@@ -140,9 +162,15 @@ impl<'a> Layout<'a> {
         self.lines = lines;
     }
 
+    /// Whether the lines are AQMs or results folders, and not the values of some other key.
+    pub fn is_by_algorithm(&self) -> bool {
+        self.lines
+            .iter()
+            .all(|&index| self.dimensions[index].is_aqm() || self.dimensions[index].key == RESULTS)
+    }
+
     fn name_lines(&mut self) {
-        let is_by_algorithm = |&index: &usize| self.dimensions[index].is_aqm() || self.dimensions[index].key == RESULTS;
-        let is_by_algorithm = self.lines.iter().all(is_by_algorithm);
+        let is_by_algorithm = self.is_by_algorithm();
         let aqm_dimension = self.lines.iter().copied().find(|&index| self.dimensions[index].is_aqm());
         let mut lines: IndexMap<String, (Style, Style)> = IndexMap::new();
         for index in 0..self.entries.len() {
@@ -156,7 +184,9 @@ impl<'a> Layout<'a> {
                 lines => lines.iter().map(|&line| self.spell(entry, line)).collect::<Vec<_>>().join(", "),
             };
             if !lines.contains_key(&name) {
-                let base = algorithm.filter(|_| is_by_algorithm).map_or(Style::nth(lines.len()), Style::of_algorithm);
+                let base = algorithm
+                    .filter(|_| is_by_algorithm)
+                    .map_or(Style::nth(lines.len()), Style::of_algorithm);
                 let alike = lines.values().filter(|(other, _)| other.colour() == base.colour()).count();
                 lines.insert(name.clone(), (base, base.variant(alike)));
             }
@@ -177,12 +207,13 @@ impl Slice<'_> {
 impl Dimension {
     fn new(key: &str, values: IndexSet<String>) -> Self {
         let quantities: Option<Vec<_>> = values.iter().map(|value| quantity(value)).collect();
-        let numbers = quantities.filter(|all| key != "case" && key != RESULTS && !all.is_empty()).and_then(|all| {
-            let unit = all[0].1;
-            let unit_shown = if unit.is_empty() && key.ends_with("buffer") { "pkt" } else { unit };
-            let numbers = all.iter().map(|(number, its_unit)| (*its_unit == unit).then_some(*number));
-            Some((numbers.collect::<Option<_>>()?, unit_shown.into()))
-        });
+        let numbers =
+            quantities.filter(|all| key != "case" && key != RESULTS && !all.is_empty()).and_then(|all| {
+                let unit = all[0].1;
+                let unit_shown = if unit.is_empty() && key.ends_with("buffer") { "pkt" } else { unit };
+                let numbers = all.iter().map(|(number, its_unit)| (*its_unit == unit).then_some(*number));
+                Some((numbers.collect::<Option<_>>()?, unit_shown.into()))
+            });
         Self { key: key.into(), values, numbers }
     }
 
@@ -206,13 +237,15 @@ impl Dimension {
         if !is_log && sorted.len() > 10 {
             return axis;
         }
-        let ticks = sorted.iter().step_by(sorted.len().div_ceil(10)).map(|&number| (number, number.to_string()));
+        let ticks =
+            sorted.iter().step_by(sorted.len().div_ceil(10)).map(|&number| (number, number.to_string()));
         axis.with_ticks(if is_log { Scale::Log } else { Scale::Linear }, ticks)
     }
 }
 
 pub(super) fn categories(title: &str, names: impl Iterator<Item = String>) -> Axis {
-    Axis::new(title, "").with_ticks(Scale::Category, names.enumerate().map(|(index, name)| (index as f64, name)))
+    Axis::new(title, "")
+        .with_ticks(Scale::Category, names.enumerate().map(|(index, name)| (index as f64, name)))
 }
 
 /// Whether ascending, positive values are spread more evenly by ratio than by difference.

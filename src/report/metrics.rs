@@ -9,7 +9,7 @@ use super::page::Section;
 use super::tradeoff;
 
 /// Groups beyond these are in the CSV files only.
-const MOST_GROUPS: usize = 6;
+const MOST_GROUPS: usize = 16;
 
 struct Metric {
     /// Its name among a point's `metrics`, or with `.p99` added, among what is `pooled`.
@@ -35,13 +35,20 @@ fn figure(layout: &Layout, slice: &Slice, metric: Metric) -> Option<Figure> {
     let across = layout.across.map(|index| (index, &layout.dimensions[index]));
     let scale = if metric.axis.unit == "%" { 100.0 } else { 1.0 };
     let series = lines.iter().enumerate().map(|(line, entries)| {
-        let x = |entry: &Entry| across.map_or(line as f64, |(index, dimension)| dimension.number(entry.at[index]));
-        let mut points: Vec<_> = entries.iter().map(|entry| (x(entry), measured(entry, &metric.key))).collect();
+        let x = |entry: &Entry| {
+            across.map_or(line as f64, |(index, dimension)| dimension.number(entry.at[index]))
+        };
+        let mut points: Vec<_> =
+            entries.iter().map(|entry| (x(entry), measured(entry, &metric.key))).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         Series {
             has_line: across.is_some_and(|(_, dimension)| dimension.numbers.is_some()),
             error: points.iter().map(|(_, [_, error])| error * scale).collect(),
-            ..Series::markers(&entries[0].name, entries[0].style, points.iter().map(|(x, [y, _])| (*x, y * scale)))
+            ..Series::markers(
+                &entries[0].name,
+                entries[0].style,
+                points.iter().map(|(x, [y, _])| (*x, y * scale)),
+            )
         }
     });
     let x = match (across, layout.lines.as_slice()) {
@@ -58,7 +65,9 @@ fn figure(layout: &Layout, slice: &Slice, metric: Metric) -> Option<Figure> {
 fn measured(entry: &Entry, key: &str) -> [f64; 2] {
     let known = match key.strip_suffix(".p99") {
         Some(latency) => [entry.point.pooled.get(latency).and_then(|pooled| pooled.p99), None],
-        None => entry.point.metrics.get(key).map_or([None; 2], |estimate| [Some(estimate.mean), estimate.ci95]),
+        None => {
+            entry.point.metrics.get(key).map_or([None; 2], |estimate| [Some(estimate.mean), estimate.ci95])
+        }
     };
     known.map(|value| value.unwrap_or(f64::NAN))
 }
@@ -97,7 +106,11 @@ fn metrics_of(slice: &Slice) -> Vec<Metric> {
             add(format!("groups.{name}.one_way_ms.p99"), &suffix, Axis::new("p99 one-way delay", "ms"));
         }
         if runs().any(|run| run.groups.get(*name).is_some_and(|group| group.count > 1)) {
-            add(format!("groups.{name}.jain"), &suffix, Axis::new("Jain's fairness index", "").close_up().at_most(1.0));
+            add(
+                format!("groups.{name}.jain"),
+                &suffix,
+                Axis::new("Jain's fairness index", "").close_up().at_most(1.0),
+            );
         }
         add(format!("groups.{name}.completion_ms.mean"), &suffix, Axis::new("Mean completion time", "ms"));
     }

@@ -48,7 +48,8 @@ impl Overview {
         };
         grids.retain(|grid| !grid.rows.is_empty());
         let labels: Vec<_> = layout.sources.iter().map(|source| source.label.as_str()).collect();
-        let prefix = |source: &Source| if labels.len() > 1 { format!("{}: ", source.label) } else { String::new() };
+        let prefix =
+            |source: &Source| if labels.len() > 1 { format!("{}: ", source.label) } else { String::new() };
         Self {
             title: labels.join(" against "),
             facts: layout.sources.iter().map(|source| prefix(source) + &facts(source)).collect(),
@@ -78,8 +79,10 @@ fn verdict(sources: &[Source], prefix: impl Fn(&Source) -> String) -> Verdict {
         let summary = source.summary;
         missing += summary.planned_runs.saturating_sub(summary.runs.len());
         for run in summary.runs.iter().filter(|run| !run.fidelity.ok || !run.complete) {
-            let which = if summary.planned_runs > 1 { format!("run {}: ", run.number) } else { String::new() };
-            let reasons = if run.fidelity.ok { "interrupted".into() } else { run.fidelity.reasons.join("; ") };
+            let which =
+                if summary.planned_runs > 1 { format!("run {}: ", run.number) } else { String::new() };
+            let reasons =
+                if run.fidelity.ok { "interrupted".into() } else { run.fidelity.reasons.join("; ") };
             details.push(format!("{}{which}{reasons}", prefix(source)));
         }
     }
@@ -94,15 +97,24 @@ fn verdict(sources: &[Source], prefix: impl Fn(&Source) -> String) -> Verdict {
         [] => (false, "Nothing was measured.".into()),
         [run] if !run.fidelity.ok => (false, "Fidelity is not OK: do not trust these figures.".into()),
         [run] if !run.complete && missing == 0 => (false, "Incomplete: the run ended early.".into()),
-        _ if doubtful > 0 => {
-            (false, format!("Fidelity is not OK in {doubtful} of {} runs: do not trust the rows marked !.", runs.len()))
-        }
+        _ if doubtful > 0 => (
+            false,
+            format!(
+                "Fidelity is not OK in {doubtful} of {} runs: do not trust the rows marked !.",
+                runs.len()
+            ),
+        ),
         _ if incomplete + missing > 0 => (false, "Incomplete: these figures do not cover every run.".into()),
-        _ if count(|run| run.clock == Clock::Real) == 0 => (true, "Fidelity is OK: virtual time is exact.".into()),
+        _ if count(|run| run.clock == Clock::Real) == 0 => {
+            (true, "Fidelity is OK: virtual time is exact.".into())
+        }
         _ => (true, "Fidelity is OK: the host kept up.".to_owned()),
     };
     if incomplete + missing > 0 && runs.len() + missing > 1 {
-        details.insert(0, format!("Left out: {incomplete} that failed or were interrupted, {missing} not run here."));
+        details.insert(
+            0,
+            format!("Left out: {incomplete} that failed or were interrupted, {missing} not run here."),
+        );
     }
     for source in sources {
         if let [run] = source.summary.runs.as_slice()
@@ -111,7 +123,10 @@ fn verdict(sources: &[Source], prefix: impl Fn(&Source) -> String) -> Verdict {
             let late = &run.fidelity.lateness_us;
             let [p50, p99, max] = [late.p50, late.p99, late.max].map(|micros| fixed(micros, 0));
             let drops = run.fidelity.host_drops;
-            details.push(format!("{}{drops} host drops; timers late by p50 {p50}, p99 {p99}, max {max} µs", prefix(source)));
+            details.push(format!(
+                "{}{drops} host drops; timers late by p50 {p50}, p99 {p99}, max {max} µs",
+                prefix(source)
+            ));
         }
     }
     Verdict { is_ok, headline, details }
@@ -134,12 +149,23 @@ fn links(run: &RunSummary) -> Grid {
         [name, link.aqm.clone()].into_iter().chain(figures).collect()
     });
     let cell = run.wifi.iter().map(|cell| {
-        let (airtime, loss) = (fixed(Some(cell.airtime_share * 100.0), 1), small(Some(cell.loss_rate * 100.0), 3));
+        let (airtime, loss) =
+            (fixed(Some(cell.airtime_share * 100.0), 1), small(Some(cell.loss_rate * 100.0), 3));
         let throughput = small(Some(cell.throughput_bps / 1e6), 3);
-        ["802.11b cell", UNKNOWN, &airtime, &throughput, UNKNOWN, UNKNOWN, &loss, UNKNOWN].map(String::from).into()
+        ["802.11b cell", UNKNOWN, &airtime, &throughput, UNKNOWN, UNKNOWN, &loss, UNKNOWN]
+            .map(String::from)
+            .into()
     });
-    let heading =
-        ["Link", "AQM", "Utilisation (%)", "Throughput (Mbit/s)", "Mean queue (pkt)", "Deviation (pkt)", "Loss (%)", "Marks (%)"];
+    let heading = [
+        "Link",
+        "AQM",
+        "Utilisation (%)",
+        "Throughput (Mbit/s)",
+        "Mean queue (pkt)",
+        "Deviation (pkt)",
+        "Loss (%)",
+        "Marks (%)",
+    ];
     Grid::new(&heading, 2, rows.chain(cell))
 }
 
@@ -156,7 +182,8 @@ fn groups(run: &RunSummary) -> Grid {
             fixed(group.timeouts.map(|count| count as f64), 0),
         ]
     });
-    let heading = ["Group", "Protocol", "Flows", "Goodput (Mbit/s)", "Packets/s", "Fairness", "Resent", "Timeouts"];
+    let heading =
+        ["Group", "Protocol", "Flows", "Goodput (Mbit/s)", "Packets/s", "Fairness", "Resent", "Timeouts"];
     Grid::new(&heading, 2, rows)
 }
 
@@ -183,23 +210,36 @@ fn points(layout: &Layout) -> Grid {
     let row = |entry: &Entry| {
         let point = entry.point;
         let values = (0..layout.dimensions.len()).map(|index| layout.value(entry, index).to_owned());
-        let runs = format!("{}{}", if point.fidelity_ok || point.runs.is_empty() { "" } else { "! " }, point.runs.len());
+        let runs = format!(
+            "{}{}",
+            if point.fidelity_ok || point.runs.is_empty() { "" } else { "! " },
+            point.runs.len()
+        );
         let figures = POINT_COLUMNS.map(|(_, metric, scale, decimals)| {
             let estimate = point.metrics.get(metric);
-            let interval = estimate.and_then(|of| of.ci95).map(|half| format!(" ± {:.decimals$}", half * scale));
+            let interval =
+                estimate.and_then(|of| of.ci95).map(|half| format!(" ± {:.decimals$}", half * scale));
             small(estimate.map(|of| of.mean * scale), decimals) + &interval.unwrap_or_default()
         });
         let p99 = fixed(point.pooled.get("links.0.sojourn_ms").and_then(|wait| wait.p99), 2);
         values.chain([runs]).chain(figures).chain([p99]).collect()
     };
     let keys = layout.dimensions.iter().map(|dimension| dimension.key.as_str());
-    let heading: Vec<_> = keys.chain(["Runs"]).chain(POINT_COLUMNS.map(|(title, ..)| title)).chain(["p99 wait (ms)"]).collect();
+    let heading: Vec<_> =
+        keys.chain(["Runs"]).chain(POINT_COLUMNS.map(|(title, ..)| title)).chain(["p99 wait (ms)"]).collect();
     let notes = [
-        (layout.entries.iter().any(|entry| entry.point.runs.len() > 1), "Means over seeds ± 95% confidence.".into()),
-        (layout.entries.iter().any(|entry| entry.run.links.len() > 1), "Link figures are those of the first link.".into()),
+        (
+            layout.entries.iter().any(|entry| entry.point.runs.len() > 1),
+            "Means over seeds ± 95% confidence.".into(),
+        ),
+        (
+            layout.entries.iter().any(|entry| entry.run.links.len() > 1),
+            "Link figures are those of the first link.".into(),
+        ),
         (layout.entries.len() > MOST_ROWS, format!("The first {MOST_ROWS} points; points.csv has all.")),
     ];
-    let notes: Vec<String> = notes.into_iter().filter_map(|(applies, note)| applies.then_some(note)).collect();
+    let notes: Vec<String> =
+        notes.into_iter().filter_map(|(applies, note)| applies.then_some(note)).collect();
     let rows = layout.entries.iter().take(MOST_ROWS).map(row);
     Grid { caption: notes.join(" "), ..Grid::new(&heading, layout.dimensions.len(), rows) }
 }

@@ -29,7 +29,12 @@ pub(super) struct Section {
 
 impl Section {
     /// A view for each slice, or for an even spread of them if they are too many.
-    pub fn of(title: &'static str, note: &str, slices: &[Slice], draw: impl Fn(&Slice) -> Vec<Figure>) -> Self {
+    pub fn of(
+        title: &'static str,
+        note: &str,
+        slices: &[Slice],
+        draw: impl Fn(&Slice) -> Vec<Figure>,
+    ) -> Self {
         let shown: Vec<_> = slices.iter().step_by(slices.len().div_ceil(MOST_VIEWS).max(1)).collect();
         let mut note = note.to_owned();
         if shown.len() < slices.len() {
@@ -40,7 +45,11 @@ impl Section {
             figures.iter_mut().for_each(|figure| figure.name += &format!(" {}", slice.label));
             (slice.label.clone(), figures)
         };
-        Self { title, note, views: shown.into_iter().map(view).filter(|(_, figures)| !figures.is_empty()).collect() }
+        Self {
+            title,
+            note,
+            views: shown.into_iter().map(view).filter(|(_, figures)| !figures.is_empty()).collect(),
+        }
     }
 
     /// Shows all views at once, each figure titled by its own.
@@ -67,12 +76,16 @@ impl Page {
         sections.retain(|section| section.views.iter().any(|(_, figures)| !figures.is_empty()));
 
         let mut taken = HashSet::new();
-        for figure in sections.iter_mut().flat_map(|section| &mut section.views).flat_map(|(_, figures)| figures) {
+        for figure in
+            sections.iter_mut().flat_map(|section| &mut section.views).flat_map(|(_, figures)| figures)
+        {
             let stem = file_stem(&figure.name);
-            let mut names = std::iter::once(stem.clone()).chain((2..).map(|number| format!("{stem}-{number}")));
+            let mut names =
+                std::iter::once(stem.clone()).chain((2..).map(|number| format!("{stem}-{number}")));
             figure.name = names.find(|name| taken.insert(name.clone())).unwrap_or_default();
         }
-        let scenarios = layout.sources.iter().filter_map(|source| Some((source.label.clone(), source.scenario.clone()?)));
+        let scenarios =
+            layout.sources.iter().filter_map(|source| Some((source.label.clone(), source.scenario.clone()?)));
         Self { overview: Overview::of(layout), sections, scenarios: scenarios.collect() }
     }
 
@@ -93,10 +106,13 @@ fn details(layout: &Layout) -> [Section; 2] {
         false => ("", ""),
     };
     let points = (TIME_POINTS / layout.entries.len().max(1)).clamp(100, 2000);
-    let time_note = format!("{which_run}Each point is a mean since the one before. Any warm-up is shaded.{cut}");
-    let latency_note = format!("{which_runs}A percentile is drawn only as far as there are samples for it.{cut}");
+    let time_note = format!("{which_run}Any warm-up is shaded, and left out of all other figures.{cut}");
+    let latency_note =
+        format!("{which_runs}A percentile is drawn only as far as there are samples for it.{cut}");
     [
-        Section::of("Over time", &time_note, &slices, |slice| timeline::figures(slice, points, slices.len() == 1)),
+        Section::of("Over time", &time_note, &slices, |slice| {
+            timeline::figures(slice, points, slices.len() == 1)
+        }),
         Section::of("Latency", &latency_note, &slices, latency::figures),
     ]
 }

@@ -72,7 +72,8 @@ impl Style {
             let sum = name.bytes().map(usize::from).sum::<usize>();
             (name, [WINE, OLIVE][sum % 2], sum / 2 % MARKERS.len())
         };
-        let (_, colour, marker) = ALGORITHMS.into_iter().find(|(kind, ..)| *kind == name).unwrap_or_else(unlisted);
+        let (_, colour, marker) =
+            ALGORITHMS.into_iter().find(|(kind, ..)| *kind == name).unwrap_or_else(unlisted);
         Self { colour, dash: DASHES[0], marker: MARKERS[marker] }
     }
 

@@ -81,7 +81,12 @@ impl Canvas<'_> {
             if series.has_markers {
                 self.marker(series, (x + sample / 2.0, y));
             }
-            self.put(format_args!(r#"<text x="{:.1}" y="{}">{}</text>"#, x + sample + 5.0, y + 4.0, escape(&name)));
+            self.put(format_args!(
+                r#"<text x="{:.1}" y="{}">{}</text>"#,
+                x + sample + 5.0,
+                y + 4.0,
+                escape(&name)
+            ));
             x += width + 12.0;
         }
         self.top = y + 14.0;
@@ -89,7 +94,8 @@ impl Canvas<'_> {
 
     fn warmup(&mut self) {
         if self.figure.warmup > 0.0 {
-            let (left, top, width) = (self.left, self.top, self.x_at(self.figure.warmup).min(RIGHT) - self.left);
+            let (left, top, width) =
+                (self.left, self.top, self.x_at(self.figure.warmup).min(RIGHT) - self.left);
             self.put(format_args!(
                 r##"<rect x="{left:.1}" y="{top}" width="{width:.1}" height="{PLOT_HEIGHT}" fill="#f2f2f2"/>"##
             ));
@@ -100,7 +106,9 @@ impl Canvas<'_> {
         let left = self.left;
         for (place, label) in ticks {
             let y = self.y_at(*place);
-            self.put(format_args!(r##"<path d="M{left:.1} {y:.1}H{RIGHT}" stroke="#ddd" stroke-width="0.6"/>"##));
+            self.put(format_args!(
+                r##"<path d="M{left:.1} {y:.1}H{RIGHT}" stroke="#ddd" stroke-width="0.6"/>"##
+            ));
             self.put(format_args!(
                 r#"<text x="{:.1}" y="{:.1}" text-anchor="end">{}</text>"#,
                 left - 6.0,
@@ -129,14 +137,21 @@ impl Canvas<'_> {
             }
             free_from = x + half + 2.0;
             let position = match is_turned {
-                true => format!(r#"transform="translate({:.1} {}) rotate(-90)" text-anchor="end""#, x + 4.0, bottom + 8.0),
+                true => format!(
+                    r#"transform="translate({:.1} {}) rotate(-90)" text-anchor="end""#,
+                    x + 4.0,
+                    bottom + 8.0
+                ),
                 false => format!(r#"x="{x:.1}" y="{}" text-anchor="middle""#, bottom + LINE_HEIGHT),
             };
             self.put(format_args!("<text {position}>{}</text>", escape(&label)));
         }
         let y = bottom + 22.0 + if is_turned { widest(ticks) } else { 14.0 };
-        let (middle, label) = ((self.left + RIGHT) / 2.0, escape(&shortened(&self.figure.x.label(), LONGEST_NAME)));
-        self.put(format_args!(r#"<text x="{middle:.1}" y="{y:.1}" text-anchor="middle" font-size="13">{label}</text>"#));
+        let (middle, label) =
+            ((self.left + RIGHT) / 2.0, escape(&shortened(&self.figure.x.label(), LONGEST_NAME)));
+        self.put(format_args!(
+            r#"<text x="{middle:.1}" y="{y:.1}" text-anchor="middle" font-size="13">{label}</text>"#
+        ));
         y + 9.0
     }
 
@@ -146,15 +161,24 @@ impl Canvas<'_> {
         self.put(format_args!(r#"<g clip-path="url(#area)">"#));
         if !series.outline.is_empty() {
             let path = self.path(series, series.outline.iter().map(|&[x, y]| (x, y)));
-            self.put(format_args!(r#"<path d="{path}z" fill="{colour}" fill-opacity="0.18" stroke="{colour}"/>"#));
+            self.put(format_args!(
+                r#"<path d="{path}z" fill="{colour}" fill-opacity="0.18" stroke="{colour}"/>"#
+            ));
         }
         if series.has_line {
             let path = self.path(series, points());
-            self.put(format_args!(r#"<path d="{path}" {}/>"#, stroke(series, if series.x.len() > 150 { 0.9 } else { 1.6 })));
+            self.put(format_args!(
+                r#"<path d="{path}" {}/>"#,
+                stroke(series, if series.x.len() > 150 { 0.9 } else { 1.6 })
+            ));
         }
-        for ((x, y), error) in points().zip(&series.error).filter(|((_, y), error)| y.is_finite() && **error > 0.0) {
+        for ((x, y), error) in
+            points().zip(&series.error).filter(|((_, y), error)| y.is_finite() && **error > 0.0)
+        {
             let ((x, low), (_, high)) = (self.point(series, x, y - error), self.point(series, x, y + error));
-            self.put(format_args!(r#"<path d="M{x:.1} {low:.1}h-3h6h-3V{high:.1}h-3h6" fill="none" stroke="{colour}"/>"#));
+            self.put(format_args!(
+                r#"<path d="M{x:.1} {low:.1}h-3h6h-3V{high:.1}h-3h6" fill="none" stroke="{colour}"/>"#
+            ));
         }
         self.put(format_args!("</g>"));
         for (x, y) in points().filter(|(_, y)| series.has_markers && y.is_finite()) {
@@ -185,8 +209,15 @@ fn share(axis: &Axis, place: f64) -> f64 {
 
 fn stroke(series: &Series, width: f64) -> String {
     let dashes: Vec<_> = series.style.dash.iter().map(u8::to_string).collect();
-    let dashes = if dashes.is_empty() { String::new() } else { format!(r#" stroke-dasharray="{}""#, dashes.join(" ")) };
-    format!(r#"fill="none" stroke="{}" stroke-width="{width}" stroke-linejoin="round"{dashes}"#, series.style.colour())
+    let dashes = if dashes.is_empty() {
+        String::new()
+    } else {
+        format!(r#" stroke-dasharray="{}""#, dashes.join(" "))
+    };
+    format!(
+        r#"fill="none" stroke="{}" stroke-width="{width}" stroke-linejoin="round"{dashes}"#,
+        series.style.colour()
+    )
 }
 
 fn widest(ticks: &[(f64, String)]) -> f64 {
@@ -194,5 +225,9 @@ fn widest(ticks: &[(f64, String)]) -> f64 {
 }
 
 fn shortened(text: &str, most: usize) -> String {
-    if text.chars().count() > most { text.chars().take(most - 1).chain(['…']).collect() } else { text.into() }
+    if text.chars().count() > most {
+        text.chars().take(most - 1).chain(['…']).collect()
+    } else {
+        text.into()
+    }
 }

@@ -8,6 +8,7 @@ use super::axis::{Axis, RATE};
 use super::figure::{Figure, Series};
 use super::layout::{Entry, Slice};
 use super::palette::Style;
+use crate::units::Time;
 
 /// Rates and shares are counts of few packets, so they are averaged down to this many points.
 const SMOOTH_POINTS: usize = 300;
@@ -29,7 +30,10 @@ impl Columns {
             let mut parts = vec![vec![Vec::new(); names.len()]; stride];
             for (row, part) in reader.records().zip((0..stride).cycle()) {
                 let row = row?;
-                parts[part].iter_mut().zip(&row).for_each(|(column, cell)| column.push(cell.parse().unwrap_or(f64::NAN)));
+                parts[part]
+                    .iter_mut()
+                    .zip(&row)
+                    .for_each(|(column, cell)| column.push(cell.parse().unwrap_or(f64::NAN)));
             }
             let named = |columns| Self(names.iter().map(String::from).zip(columns).collect());
             csv::Result::Ok(parts.into_iter().map(named).collect())
@@ -52,7 +56,8 @@ impl Columns {
 
     /// Drops and marks as a share of arrivals.
     fn signalled(&self, points: usize) -> Vec<(f64, f64)> {
-        let [arrived, dropped, marked] = ["arrived_pkt", "dropped_pkt", "marked_pkt"].map(|name| self.get(name));
+        let [arrived, dropped, marked] =
+            ["arrived_pkt", "dropped_pkt", "marked_pkt"].map(|name| self.get(name));
         self.ratio(points, |row| Some((dropped.get(row)? + marked.get(row)?, *arrived.get(row)?)))
     }
 
@@ -62,7 +67,9 @@ impl Columns {
         let stretch = times.len().div_ceil(points).max(1);
         let point = |start: usize| {
             let end = (start + stretch).min(times.len());
-            let (above, below) = (start..end).filter_map(&parts).fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
+            let (above, below) = (start..end)
+                .filter_map(&parts)
+                .fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
             (times[end - 1], if below > 0.0 { above / below } else { f64::NAN })
         };
         (0..times.len()).step_by(stretch).map(point).collect()
@@ -82,7 +89,8 @@ struct Timeline {
 pub(super) fn figures(slice: &Slice, points: usize, each_alone: bool) -> Vec<Figure> {
     let mut timeline = Timeline { points, warmup: 0.0, figures: Vec::new() };
     let runs = || slice.entries.iter().map(|entry| entry.run);
-    let [links, reverse] = [runs().map(|run| run.links.len()).max(), runs().map(|run| run.reverse.len()).max()];
+    let [links, reverse] =
+        [runs().map(|run| run.links.len()).max(), runs().map(|run| run.reverse.len()).max()];
     for (word, count) in [("link", links.unwrap_or(0)), ("reverse", reverse.unwrap_or(0))] {
         for index in 0..count {
             let suffix = match (word, count) {
@@ -105,11 +113,20 @@ impl Timeline {
 
     /// The warm-up is shaded only where all lines have the same.
     fn find_warmup<'a>(&mut self, loaded: impl Iterator<Item = (&'a Entry<'a>, &'a Columns)>) {
-        let warmups = loaded.filter_map(|(entry, columns)| Some(columns.get("time_s").last()? - entry.run.measured_s));
-        self.warmup = warmups.reduce(|a, b| if (a - b).abs() < 1e-3 { a } else { 0.0 }).unwrap_or(0.0).max(0.0);
+        let warmups =
+            loaded.filter_map(|(entry, columns)| Some(columns.get("time_s").last()? - entry.run.measured_s));
+        self.warmup =
+            warmups.reduce(|a, b| if (a - b).abs() < 1e-3 { a } else { 0.0 }).unwrap_or(0.0).max(0.0);
     }
 
-    fn add(&mut self, title: &str, y: Axis, series: Vec<Series>) {
+    /// Averaging hides fast swings, so the axis says how much of it there is.
+    fn add(&mut self, title: &str, mut y: Axis, series: Vec<Series>) {
+        let steps =
+            series.iter().filter_map(|series| series.x.first().map(|&step| Time::from_secs_f64(step)));
+        if let Some((least, most)) = steps.clone().min().zip(steps.max()) {
+            y.title +=
+                &format!(", {}{} s means", if least < most { "up to " } else { "" }, most.as_secs_f64());
+        }
         let figure = Figure::new(title, title, Axis::new("Time", "s"), y, series);
         self.figures.extend(figure.map(|figure| Figure { warmup: self.warmup, ..figure }));
     }
@@ -124,15 +141,19 @@ impl Timeline {
             loaded.iter().map(line).collect::<Vec<_>>()
         };
         let queue_axis = || Axis::new("Queue", "packets");
-        let queue = lines("queue", &|columns| columns.mean("queue_mean_pkt", if is_alone { fine } else { smooth }));
+        let queue =
+            lines("queue", &|columns| columns.mean("queue_mean_pkt", if is_alone { fine } else { smooth }));
         self.add(&format!("Queue{suffix}"), queue_axis(), queue);
 
         let mut rates = lines("input", &|columns| columns.mean("input_bps", smooth));
         let mut capacities: Vec<Series> = Vec::new();
         for (entry, columns) in loaded {
-            let name = if capacities.is_empty() { "capacity".into() } else { format!("capacity, {}", entry.name) };
+            let name =
+                if capacities.is_empty() { "capacity".into() } else { format!("capacity, {}", entry.name) };
             let capacity = Series::line(&name, Style::REFERENCE, columns.mean("capacity_bps", smooth));
-            if capacity.y.iter().any(|&rate| rate > 0.0) && !capacities.iter().any(|other| agree(other, &capacity)) {
+            if capacity.y.iter().any(|&rate| rate > 0.0)
+                && !capacities.iter().any(|other| agree(other, &capacity))
+            {
                 capacities.push(capacity);
             }
         }
@@ -144,12 +165,13 @@ impl Timeline {
             let probability = columns.mean("aqm_probability", smooth);
             signals.push(Series::line("the AQM's probability", Style::REFERENCE, probability));
         }
-        self.add(&format!("Signal probability{suffix}"), Axis::new("Share dropped or marked", "").at_most(1.0), signals);
+        self.add(&format!("Signal probability{suffix}"), Axis::new("Probability", "").at_most(1.0), signals);
 
         if each_alone && !is_alone {
             let first = self.figures.len();
             for (entry, columns) in loaded {
-                let line = Series::line(&entry.name, entry.style.solid(), columns.mean("queue_mean_pkt", fine));
+                let line =
+                    Series::line(&entry.name, entry.style.solid(), columns.mean("queue_mean_pkt", fine));
                 self.add(&format!("Queue{suffix}: {}", entry.name), queue_axis(), vec![line]);
             }
             // They are there to be compared, so they share a scale.
@@ -159,18 +181,31 @@ impl Timeline {
     }
 
     fn add_groups(&mut self, slice: &Slice) {
-        let loaded: Vec<_> =
-            slice.entries.iter().map(|&entry| (entry, Columns::read(entry, "groups", entry.run.groups.len()))).collect();
+        let loaded: Vec<_> = slice
+            .entries
+            .iter()
+            .map(|&entry| (entry, Columns::read(entry, "groups", entry.run.groups.len())))
+            .collect();
         self.find_warmup(loaded.iter().filter_map(|(entry, groups)| Some((*entry, groups.first()?))));
         let kinds = [
             ("goodput_bps", Axis::new("Goodput", RATE), self.smooth()),
-            ("window_pkt", Axis::new("Mean window", "packets"), if loaded.len() == 1 { self.points } else { self.smooth() }),
+            (
+                "window_pkt",
+                Axis::new("Mean window", "packets"),
+                if loaded.len() == 1 { self.points } else { self.smooth() },
+            ),
         ];
         for (column, axis, points) in kinds {
             if let [(entry, groups)] = loaded.as_slice() {
                 let lines = entry.run.groups.keys().zip(groups).take(MOST_GROUP_LINES).enumerate();
-                let lines = lines.map(|(index, (name, of))| Series::line(name, Style::nth(index), of.mean(column, points)));
-                let cut = if groups.len() > MOST_GROUP_LINES { format!(", first {MOST_GROUP_LINES}") } else { String::new() };
+                let lines = lines.map(|(index, (name, of))| {
+                    Series::line(name, Style::nth(index), of.mean(column, points))
+                });
+                let cut = if groups.len() > MOST_GROUP_LINES {
+                    format!(", first {MOST_GROUP_LINES}")
+                } else {
+                    String::new()
+                };
                 self.add(&format!("{} by group{cut}", axis.title), axis, lines.collect());
                 continue;
             }

@@ -14,10 +14,8 @@ pub(super) fn section(layout: &Layout) -> Section {
     let note = "Up and to the left is better. A marker is the median of a point's runs. With three seeds or more, \
                 the ellipse about it is the 1-σ contour of the normal distribution that fits those runs best.";
     let mut slices = layout.slices(&layout.lines);
-    let compares_algorithms = |slice: &Slice| {
-        slice.entries.len() > 1 && slice.entries.iter().any(|entry| entry.style != slice.entries[0].style)
-    };
-    slices.retain(|slice| compares_algorithms(slice) || slice.entries[0].point.runs.len() > 2 && layout.across.is_none());
+    let has_spread = |slice: &Slice| slice.entries[0].point.runs.len() > 2 && layout.across.is_none();
+    slices.retain(|slice| layout.is_by_algorithm() && (slice.entries.len() > 1 || has_spread(slice)));
     let draw = |slice: &Slice| {
         let series = slice.entries.iter().map(|entry| {
             let runs = runs_of(entry);

@@ -92,12 +92,13 @@ impl Folder {
         write_whole(&self.path.join(name), contents)
     }
 
-    /// Also removes the summary of any earlier attempt, which the runs to come would make stale.
+    /// Also removes the summary and report of any earlier attempt, which the runs to come would make stale.
     pub(crate) fn write_plan(&self, plan: &Plan) -> Result<()> {
         self.write("plan.json", &serde_json::to_vec_pretty(plan).or_fail("encode the plan")?)?;
         for stale in ["summary.json", "runs.csv", "points.csv", "report.html"] {
             _ = fs::remove_file(self.path.join(stale));
         }
+        _ = fs::remove_dir_all(self.path.join("figures"));
         Ok(())
     }
 
