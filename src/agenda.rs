@@ -60,10 +60,6 @@ impl<T> Agenda<T> {
         self.free_slots.push(slot);
         self.slots[slot as usize].take().map(|item| (at, item))
     }
-
-    pub fn len(&self) -> usize {
-        self.in_order.len() + self.sorted.len()
-    }
 }
 
 #[cfg(test)]
@@ -86,7 +82,7 @@ mod tests {
                 let at = now + Time::from_nanos(ahead << scale >> 8);
                 agenda.push(at, id);
                 list.insert(list.partition_point(|(other, _)| *other <= at), (at, id));
-                prop_assert_eq!((agenda.next(), agenda.len()), (list[0].0, list.len()));
+                prop_assert_eq!(agenda.next(), list[0].0);
                 if also_pop {
                     now = list[0].0;
                     prop_assert_eq!(agenda.pop_due(now), Some(list.remove(0)));

@@ -37,6 +37,7 @@ mod transport;
 
 mod node;
 
+mod net;
 mod sim;
 
 mod scenario;
@@ -53,7 +54,7 @@ mod experiment;
 mod testing;
 
 pub use error::{Error, Result};
-pub use experiment::{Event, Interrupt, Progress, RunOptions, run};
+pub use experiment::{Ended, Event, Interrupt, Progress, RunOptions, Standalone, run, serve_if_worker};
 pub use results::Clock;
 pub use scenario::{Catalog, Draft, Scenario, bundled_scenarios};
 pub use transport::tcp;

@@ -2,12 +2,18 @@
 
 mod check;
 mod console;
+mod link_flags;
 mod list;
 mod outcome;
 mod progress;
+mod recv;
+mod relay;
 mod report;
 mod run;
+mod send;
+mod shell;
 mod signals;
+mod standalone;
 mod summary;
 mod tune;
 
@@ -31,6 +37,10 @@ enum Command {
     Run(run::Args),
     Check(check::Args),
     Report(report::Args),
+    Relay(relay::Args),
+    Recv(recv::Args),
+    Send(send::Args),
+    Shell(shell::Args),
     Tune(tune::Args),
     List(list::Args),
     /// Print a completion script for a shell
@@ -49,10 +59,15 @@ const INTERRUPTED: u8 = 130;
 
 fn main() -> ExitCode {
     let catalog = Catalog::default();
+    narrows::serve_if_worker(&catalog);
     let status = match Cli::parse().command {
         Command::Run(args) => run::main(args, &catalog),
         Command::Check(args) => check::main(&args, &catalog),
         Command::Report(args) => report::main(&args, &catalog),
+        Command::Relay(args) => relay::main(&args, &catalog),
+        Command::Recv(args) => recv::main(&args),
+        Command::Send(args) => send::main(&args, &catalog),
+        Command::Shell(args) => shell::main(args, &catalog),
         Command::Tune(args) => tune::main(&args, &catalog),
         Command::List(args) => list::main(&args, &catalog),
         Command::Completions { shell } => {

@@ -2,11 +2,15 @@
 
 mod events;
 mod options;
+mod real;
 mod simulated;
+mod standalone;
 mod sweep;
 
 pub use events::{Event, Interrupt, Progress};
 pub use options::RunOptions;
+pub use real::serve_if_worker;
+pub use standalone::{Ended, Standalone};
 pub use sweep::run;
 
 use crate::results::{Clock, RunResult, RunSummary};
@@ -24,6 +28,6 @@ fn run_one(planned: Planned, rows: usize, options: &RunOptions) -> RunResult {
     };
     match options.clock {
         Clock::Virtual => simulated::run(summary, &point.setup, rows, options),
-        Clock::Real => simulated::run(summary, &point.setup, rows, options),
+        Clock::Real => real::run(summary, &point.setup, rows, None, options),
     }
 }

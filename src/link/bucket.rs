@@ -1,4 +1,4 @@
-//! A token bucket on a node's own clock.
+//! Token buckets on a node's own clock.
 
 use std::num::NonZeroU32;
 use std::time::Duration;
@@ -11,10 +11,12 @@ use governor::{Quota, RateLimiter};
 
 use crate::units::{Rate, Size, Time};
 
+type Limiter = RateLimiter<NotKeyed, InMemoryState, FakeRelativeClock, NoOpMiddleware<Nanos>>;
+
 /// governor truncates a cell's period to whole nanoseconds, so a cell cannot be a byte: at 900 Mbit/s that
 /// would run 11% fast. Here a cell is a nanosecond of wire time, or a few if the burst would overflow 32 bits.
 pub(crate) struct TokenBucket {
-    limiter: RateLimiter<NotKeyed, InMemoryState, FakeRelativeClock, NoOpMiddleware<Nanos>>,
+    limiter: Limiter,
     depth: NonZeroU32,
     /// Bit-nanoseconds per second in one cell.
     work_per_cell: u64,
@@ -38,21 +40,37 @@ impl TokenBucket {
         let work = size.as_bytes() * 8_000_000_000 + self.remainder;
         let mut owed = work / self.work_per_cell;
         self.remainder = work % self.work_per_cell;
-        self.move_clock(now);
+        move_clock(&self.limiter, now);
         while let Some(cells) = NonZeroU32::new(owed.min(self.depth.get().into()) as u32) {
             match self.limiter.check_n(cells).expect("an instalment fits the bucket") {
                 Ok(()) => owed -= u64::from(cells.get()),
-                Err(wait) => self.move_clock(Time::from_nanos(wait.earliest_possible().as_u64())),
+                Err(wait) => move_clock(&self.limiter, Time::from_nanos(wait.earliest_possible().as_u64())),
             }
         }
-        self.clock()
+        clock(&self.limiter)
+    }
+}
+
+/// Limits how fast new peers are let in: a thousand at once, then a thousand a second.
+pub(crate) struct Admission(Limiter);
+
+impl Admission {
+    pub fn new() -> Self {
+        let quota = Quota::per_second(const { NonZeroU32::new(1000).unwrap() });
+        Self(RateLimiter::direct_with_clock(quota, FakeRelativeClock::default()))
     }
 
-    fn clock(&self) -> Time {
-        Time::from_nanos(self.limiter.clock().now().as_u64())
+    pub fn admits(&mut self, now: Time) -> bool {
+        move_clock(&self.0, now);
+        self.0.check().is_ok()
     }
+}
 
-    fn move_clock(&self, to: Time) {
-        self.limiter.clock().advance((to - self.clock()).into());
-    }
+fn clock(limiter: &Limiter) -> Time {
+    Time::from_nanos(limiter.clock().now().as_u64())
+}
+
+/// Never backwards.
+fn move_clock(limiter: &Limiter, to: Time) {
+    limiter.clock().advance((to - clock(limiter)).into());
 }

@@ -14,7 +14,7 @@ mod schedule;
 mod trace;
 mod wifi;
 
-pub(crate) use bucket::TokenBucket;
+pub(crate) use bucket::{Admission, TokenBucket};
 pub(crate) use buffer::Limit;
 pub(crate) use capacity::CapacityConfig;
 pub(crate) use delay::DelayConfig;
@@ -232,8 +232,8 @@ impl<P: Carried> Link<P> {
             return self.aqm.on_interval(&self.buffer.queue);
         }
         match self.meter.sampler.due(at) {
-            Some(Due::WarmupEnds(_)) => self.meter.end_warmup(self.totals()),
-            Some(Due::Row(_)) => self.meter.sampler.push(self.sample()),
+            Some(Due::WarmupEnds) => self.meter.end_warmup(self.totals()),
+            Some(Due::Row) => self.meter.sampler.push(self.sample()),
             None => {}
         }
     }

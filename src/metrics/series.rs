@@ -14,9 +14,9 @@ pub(crate) struct Timing {
 /// What a [`Sampler`] asks its owner to do.
 pub(crate) enum Due {
     /// Start the summary's figures afresh.
-    WarmupEnds(Time),
+    WarmupEnds,
     /// Call [`Sampler::push`].
-    Row(Time),
+    Row,
 }
 
 /// Collects a series of running totals. As totals, rows can be thinned out and nothing counted is lost.
@@ -51,9 +51,9 @@ impl<T> Sampler<T> {
             None
         } else if self.warmup_ends <= self.next_row {
             self.measured_from = std::mem::replace(&mut self.warmup_ends, Time::NEVER);
-            Some(Due::WarmupEnds(self.measured_from))
+            Some(Due::WarmupEnds)
         } else {
-            Some(Due::Row(self.next_row))
+            Some(Due::Row)
         }
     }
 
@@ -95,7 +95,7 @@ mod tests {
         });
         let end = Time::from_secs(1000);
         while let Some(due) = sampler.due(end) {
-            if let Due::Row(_) = due {
+            if let Due::Row = due {
                 sampler.push(());
             }
         }

@@ -120,6 +120,13 @@ impl Receiver {
         }
     }
 
+    /// Frees the flow of `source`, so that its number can be given to another.
+    pub fn forget(&mut self, source: u32) {
+        if let Some(sink) = self.sinks.get_mut(source as usize) {
+            sink.receiving = None;
+        }
+    }
+
     pub fn finish(mut self, end: Time) -> ReceiverRecord {
         self.move_to(end.max(self.now));
         ReceiverRecord {
@@ -135,8 +142,8 @@ impl Receiver {
         self.now = now;
         while let Some(due) = self.sampler.due(now) {
             match due {
-                Due::Row(_) => self.sampler.push(self.payload.clone()),
-                Due::WarmupEnds(_) => {
+                Due::Row => self.sampler.push(self.payload.clone()),
+                Due::WarmupEnds => {
                     self.one_way.iter_mut().for_each(Latency::clear);
                     self.sinks.iter_mut().for_each(|sink| sink.received = FlowReceived::default());
                 }

@@ -241,8 +241,8 @@ impl Sender {
     #[cold]
     fn do_chore(&mut self, due: Due) {
         match due {
-            Due::Row(_) => self.meter.sampler.push(self.sample()),
-            Due::WarmupEnds(_) => {
+            Due::Row => self.meter.sampler.push(self.sample()),
+            Due::WarmupEnds => {
                 self.meter.end_warmup();
                 self.sources.iter_mut().for_each(|source| source.sent = FlowSent::default());
             }

@@ -1,5 +1,7 @@
 //! What the emulation sees of a packet, and the packets of the built-in flows.
 
+pub(crate) mod ip;
+pub(crate) mod synthetic;
 mod tunnel;
 pub(crate) mod wire;
 

@@ -13,6 +13,8 @@
 //! | 39 | 1 | body kind |
 //! | 40 | 8 | when it was sent |
 //! | 48 | 48 | body, zero-filled |
+//!
+//! A probe, which finds a peer and measures the path to it, begins `NRP` and is as long as a header.
 
 use bytes::{Buf, BufMut};
 
@@ -96,7 +98,9 @@ pub(crate) fn encode(envelope: &Envelope, packet: &Packet, header: &mut [u8; HEA
 pub(crate) fn decode(datagram: &[u8]) -> Result<(Envelope, Packet), Unreadable> {
     match datagram.first_chunk::<4>() {
         Some([magic @ .., VERSION]) if *magic == MAGIC => {}
-        Some([magic @ .., version]) if *magic == MAGIC => return Err(Unreadable::OtherVersion(*version)),
+        Some([b'N', b'R', b'W' | b'P', version]) if *version != VERSION => {
+            return Err(Unreadable::OtherVersion(*version));
+        }
         _ => return Err(Unreadable::NotOurs),
     }
     let mut input = &datagram.first_chunk::<HEADER>().ok_or(Unreadable::Malformed)?[4..];
@@ -145,6 +149,35 @@ fn decode_body(kind: u8, mut input: &[u8]) -> Option<Body> {
             sane.then_some(Body::Feedback(feedback))
         }
         _ => None,
+    }
+}
+
+/// Asks a peer for its clocks. The answer is the same probe with them filled in.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Probe {
+    pub token: u64,
+    /// On the asker's monotonic clock.
+    pub asked: Time,
+    /// The peer's monotonic clock and time of day.
+    pub answer: Option<(Time, Time)>,
+}
+
+impl Probe {
+    const MAGIC: [u8; 4] = [b'N', b'R', b'P', VERSION];
+
+    pub fn encode(&self, header: &mut [u8; HEADER]) {
+        *header = [0; HEADER];
+        let (mut out, (monotonic, time_of_day)) = (&mut header[..], self.answer.unwrap_or_default());
+        out.put_slice(&Self::MAGIC);
+        out.put_u64(self.token);
+        out.put_u8(self.answer.is_some().into());
+        [self.asked, monotonic, time_of_day].iter().for_each(|time| out.put_u64(time.as_nanos()));
+    }
+
+    pub fn decode(datagram: &[u8]) -> Option<Self> {
+        let input = &mut datagram.first_chunk::<HEADER>()?.strip_prefix(&Self::MAGIC)?;
+        let (token, answered, asked) = (input.get_u64(), input.get_u8() != 0, time(input));
+        Some(Self { token, asked, answer: answered.then(|| (time(input), time(input))) })
     }
 }
 

@@ -17,6 +17,14 @@ pub(crate) struct Records {
     pub receiver: Option<ReceiverRecord>,
 }
 
+impl Records {
+    /// The mean time that a packet waits on its way there and back.
+    pub fn mean_queueing(&self) -> Time {
+        let links = self.relay.iter().flat_map(|relay| relay.links.iter().chain(&relay.reverse));
+        links.fold(Time::ZERO, |sum, link| sum + link.sojourn().mean())
+    }
+}
+
 /// All that is kept of a run. Tables and histograms are named as their files are, without the extension.
 #[derive(Default)]
 pub(crate) struct RunResult {

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Distribution;
 use crate::metrics::Latency;
+pub(crate) use crate::net::HostRecord;
 use crate::units::Time;
 
 /// A process that is this late was frozen or overloaded, even if it caught up.
@@ -15,26 +16,6 @@ const TAIL_FLOOR: Time = Time::from_millis(2);
 /// On average, packets may be late by this share of the round trip, or by `MEAN_FLOOR`.
 const MEAN_SHARE: f64 = 0.05;
 const MEAN_FLOOR: Time = Time::from_micros(100);
-
-/// How the host treated one process.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct HostRecord {
-    /// How late it woke for its timers.
-    pub lateness: Latency,
-    /// How far each packet was moved from its emulated time.
-    pub slip: Latency,
-    /// Packets that the host lost on their way to or from this process.
-    pub drops: u64,
-    /// Datagrams that were garbage, foreign, replayed or absurd.
-    pub strays: u64,
-    /// Times that the far port turned out to be closed.
-    pub refusals: u64,
-    /// The emulated time that it did not get to.
-    pub shortfall: Time,
-    pub cpu: Time,
-    pub peak_memory_bytes: u64,
-    pub receive_buffer_bytes: u64,
-}
 
 /// Whether the host kept up. In virtual time it always does.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -103,7 +84,7 @@ impl Fidelity {
     }
 
     /// `round_trip` is the shortest that a flow has, with the mean queueing: the scale that slip matters on.
-    pub(crate) fn judge(processes: &[(&str, &HostRecord)], round_trip: Time) -> Self {
+    pub(crate) fn judge(processes: &[(&str, HostRecord)], round_trip: Time) -> Self {
         let (mut lateness, mut slip, mut reasons) = (Latency::default(), Latency::default(), Vec::new());
         for (name, host) in processes {
             lateness.merge(&host.lateness);
@@ -168,7 +149,8 @@ impl HostRecord {
                 millis(round_trip)
             ));
         }
-        if self.refusals > 0 {
+        // A few are usual while the programs at the two ends start and stop.
+        if self.refusals > self.slip.count() / 100 {
             complaints.push(format!("found the far port closed {} times", self.refusals));
         }
         complaints
@@ -184,7 +166,7 @@ mod tests {
         (0..1000).for_each(|_| host.slip.record(Time::ZERO));
         host.lateness.record(Time::from_millis(4));
         change(&mut host);
-        Fidelity::judge(&[("relay", &host)], Time::from_millis(20))
+        Fidelity::judge(&[("relay", host)], Time::from_millis(20))
     }
 
     #[test]

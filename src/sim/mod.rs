@@ -51,7 +51,7 @@ impl Simulation {
         self.relay.glance()
     }
 
-    /// Runs one turn; says whether there is more to do. `tap` sees each packet that leaves the relay.
+    /// Runs one turn; says whether there is more to do. `tap` sees what the receiver gets and sends.
     pub fn step(&mut self, tap: &mut impl FnMut(Time, &Packet)) -> bool {
         let before_end = |at: Time, lead: Time| if at < self.end { at - lead } else { Time::NEVER };
         let first_event = before_end(self.sender.deadline(), Time::ZERO)
@@ -81,7 +81,6 @@ impl Simulation {
             self.deliver(relay_until, receiver_until, tap);
         }
         self.relay.advance(Direction::Reverse, receiver_until, &mut |at, answer| {
-            tap(at, &answer);
             self.sender.accept(at, Time::ZERO, answer);
         });
         true
@@ -93,14 +92,20 @@ impl Simulation {
     }
 
     fn deliver(&mut self, relay_until: Time, receiver_until: Time, tap: &mut impl FnMut(Time, &Packet)) {
-        let mut answer = |at, packet| self.answers.push((at, packet));
+        let mut seen = |at, packet: Packet, is_answer: bool| {
+            tap(at, &packet);
+            if is_answer {
+                self.answers.push((at, packet));
+            }
+        };
         self.relay.advance(Direction::Forward, relay_until, &mut |at, packet| {
             if at < self.end {
-                tap(at, &packet);
-                self.receiver.accept(at, &packet, &mut answer);
+                self.receiver.advance(at, &mut |at, answer| seen(at, answer, true));
+                seen(at, packet, false);
+                self.receiver.accept(at, &packet, &mut |at, answer| seen(at, answer, true));
             }
         });
-        self.receiver.advance(receiver_until, &mut answer);
+        self.receiver.advance(receiver_until, &mut |at, answer| seen(at, answer, true));
         for (at, packet) in self.answers.drain(..) {
             self.relay.accept(Direction::Reverse, at, packet);
         }

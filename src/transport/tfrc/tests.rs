@@ -39,9 +39,9 @@ impl Pair {
             while let Some((_, packet)) = self.in_transit.pop_due(now) {
                 match &packet.body {
                     Body::Data(data) => {
-                        drop(self.receiver.on_data(now, &packet, data, &mut |report| reports.push(report)))
+                        _ = self.receiver.on_data(now, &packet, data, &mut |report| reports.push(report))
                     }
-                    Body::Feedback(report) => drop(self.sender.on_feedback(now, report).unwrap()),
+                    Body::Feedback(report) => assert!(self.sender.on_feedback(now, report).is_some()),
                     Body::Ack(_) => unreachable!(),
                 }
             }

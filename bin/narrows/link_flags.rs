@@ -1,0 +1,86 @@
+//! The flags that describe a link.
+
+use std::path::PathBuf;
+
+use narrows::{Draft, Error, Result};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Link")]
+pub struct LinkFlags {
+    /// Rate, such as 20Mbit/s [default: no limit]
+    #[arg(long, value_name = "R", conflicts_with = "trace")]
+    rate: Option<String>,
+    /// A Mahimahi trace, in place of a rate
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+    /// Delay each way, such as 10ms
+    #[arg(long, value_name = "T")]
+    delay: Option<String>,
+    /// Each packet's delay is uniform within this much either side
+    #[arg(long, value_name = "T")]
+    jitter: Option<String>,
+    /// Random loss, such as 1%
+    #[arg(long, value_name = "P")]
+    loss: Option<String>,
+    /// Buffer: 100pkt, 150kB, 20ms or 1bdp [default: 100pkt]
+    #[arg(long, value_name = "B")]
+    buffer: Option<String>,
+    /// Queue management (see `narrows list`) [default: droptail]
+    #[arg(long, value_name = "KIND")]
+    aqm: Option<String>,
+    /// Spin before each deadline: more exact timers, more CPU
+    #[arg(long)]
+    pub precise: bool,
+    /// Take the links from a scenario; the other flags override it
+    #[arg(long, value_name = "SCENARIO")]
+    config: Option<PathBuf>,
+    /// Override a key, as in --set link.aqm.target=30
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+impl LinkFlags {
+    pub fn draft(&self) -> Result<Draft> {
+        // A path in a flag is relative to here, not to the scenario.
+        let trace = self
+            .trace
+            .as_ref()
+            .map(std::path::absolute)
+            .transpose()
+            .map_err(|error| Error::Input(format!("--trace: {error}")))?;
+        let trace = trace.map(|path| path.display().to_string());
+        let flags = [
+            ("rate", &self.rate),
+            ("trace", &trace),
+            ("delay", &self.delay),
+            ("jitter", &self.jitter),
+            ("loss", &self.loss),
+            ("buffer", &self.buffer),
+            ("aqm", &self.aqm),
+        ];
+        draft_with_flags(self.config.as_ref(), "link", &flags, &self.set)
+    }
+}
+
+/// The scenario `config`, if any; then each given flag as the key of its name in `table`; then `--set`.
+pub fn draft_with_flags(
+    config: Option<&PathBuf>,
+    table: &str,
+    flags: &[(&str, &Option<String>)],
+    sets: &[String],
+) -> Result<Draft> {
+    let mut draft = config.map_or_else(|| Ok(Draft::default()), Draft::open)?;
+    for (key, value) in flags {
+        if let Some(value) = value {
+            draft.set_from(
+                &format!("--{} {value}", key.replace('_', "-")),
+                &format!("{table}.{key}"),
+                value,
+            )?;
+        }
+    }
+    for assignment in sets {
+        draft.set(assignment)?;
+    }
+    Ok(draft)
+}

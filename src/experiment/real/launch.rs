@@ -1,0 +1,84 @@
+//! The command that starts a worker, here or through the user's own `ssh`.
+
+use std::path::PathBuf;
+use std::process::Stdio;
+
+use tokio::process::Command;
+
+use super::WORKER_FLAG;
+use super::messages::Role;
+use crate::error::Attempt;
+use crate::experiment::RunOptions;
+use crate::scenario::Host;
+use crate::{Error, Result};
+
+/// Set for workers, so that a program which does not know that it is one cannot start workers without end.
+const IS_WORKER: &str = "NARROWS_WORKER";
+
+/// The program that workers on this machine run.
+pub(in crate::experiment) fn own_program(options: &RunOptions) -> Result<PathBuf> {
+    if std::env::var_os(IS_WORKER).is_some() {
+        return Err(Error::Failed(
+            "this program was started as a worker: call narrows::serve_if_worker at the top of main".into(),
+        ));
+    }
+    options
+        .worker_program
+        .clone()
+        .map_or_else(std::env::current_exe, Ok)
+        .or_fail("find this program's own file")
+}
+
+pub(super) fn command(
+    role: Role,
+    host: &Host,
+    ssh_config: Option<&str>,
+    options: &RunOptions,
+) -> Result<Command> {
+    let mut command = match &host.ssh {
+        None => {
+            let mut command = Command::new(own_program(options)?);
+            command.args([role.subcommand(), WORKER_FLAG]).env(IS_WORKER, "1").env_remove("SSH_CONNECTION");
+            command
+        }
+        Some(destination) => {
+            let mut command = Command::new("ssh");
+            command.args(ssh_config.into_iter().flat_map(|file| ["-F", file]));
+            // Three logins at once cannot share a password prompt, and a terminal would garble the orders.
+            command.args(["-T", "-o", "BatchMode=yes", "--", destination]);
+            command.arg(format!("exec {} {} {WORKER_FLAG}", quoted(&host.program), role.subcommand()));
+            command
+        }
+    };
+    // In a group of its own, a worker does not get the terminal's Ctrl-C, and so lives to report.
+    command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .process_group(0)
+        .kill_on_drop(true);
+    Ok(command)
+}
+
+/// `path` as one word for the far shell. Only a leading `~/` keeps its meaning.
+fn quoted(path: &str) -> String {
+    let (home, rest) = path.strip_prefix("~/").map_or(("", path), |rest| ("~/", rest));
+    format!("{home}'{}'", rest.replace('\'', r"'\''"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_shell_reads_a_quoted_path_back_as_it_was() {
+        for (path, expected) in
+            [("/opt/my tools/it's $(x);`y`", "/opt/my tools/it's $(x);`y`"), ("~/a b", "/home/a b")]
+        {
+            let script = format!("printf %s {}", quoted(path));
+            let output =
+                std::process::Command::new("sh").args(["-c", &script]).env("HOME", "/home").output().unwrap();
+            assert_eq!(String::from_utf8(output.stdout).unwrap(), expected);
+        }
+    }
+}

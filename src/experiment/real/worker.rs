@@ -1,0 +1,232 @@
+//! A worker process: one node, run to the supervisor's orders.
+
+use std::io::{self, BufRead, Write};
+use std::net::SocketAddr;
+use std::sync::mpsc;
+use std::thread;
+use std::time::Duration;
+
+use tokio::sync::mpsc::{UnboundedReceiver, unbounded_channel};
+
+use super::WORKER_FLAG;
+use super::messages::{self, HEARTBEAT, Job, Measurement, NodeRecord, Order, Report, Role};
+use crate::Catalog;
+use crate::net::{
+    self, Capture, Course, Hop, Pace, ReceiverStation, RelayStation, SenderStation, Socket, Station, Waiter,
+    Wake, WallClock,
+};
+use crate::node::{Receiver, Relay, Sender};
+use crate::units::Time;
+
+/// A worker on another machine that hears nothing for this long has lost its connection, and ends.
+const ABANDONED: Duration = Duration::from_secs(10);
+const PROBE_PATIENCE: Time = Time::from_secs(5);
+
+type Outcome<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+/// If this process was started as one of the three of a real-time run, does that work and exits; else returns.
+///
+/// A program that runs scenarios on the wall clock calls this first in `main`, with the catalog that it uses.
+pub fn serve_if_worker(catalog: &Catalog) {
+    let args: Vec<_> = std::env::args_os().collect();
+    let (subcommand, rest) = match args.as_slice() {
+        [_, subcommand, flag, rest @ ..] if flag == WORKER_FLAG => (subcommand, rest),
+        _ => return,
+    };
+    let outcome = match Role::ALL.into_iter().find(|role| subcommand == role.subcommand()) {
+        Some(role) => net::die_with_parent()
+            .and_then(|()| net::block_on(|| serve(role, catalog)))
+            .map_err(Into::into)
+            .flatten(),
+        None if subcommand == "shell" => net::keep_namespace(rest).map_err(Into::into),
+        None => return,
+    };
+    if let Err(error) = &outcome
+        && (subcommand == "shell" || report(&Report::Failed(error.to_string())).is_err())
+    {
+        _ = writeln!(io::stderr(), "error: {error}");
+    }
+    std::process::exit(outcome.is_err().into());
+}
+
+async fn serve(role: Role, catalog: &Catalog) -> Outcome<()> {
+    let ssh_connection = std::env::var("SSH_CONNECTION").ok();
+    let mut orders = listen(ssh_connection.is_some())?;
+    // The empty line ends whatever a login script left unfinished.
+    writeln!(io::stdout())?;
+    report(&Report::Hello { version: messages::version(), ssh_connection })?;
+    let Some(Order::Prepare(job)) = orders.recv().await else { return Err("expected a job".into()) };
+    let Job { scenario, seed, rows, token, precise, address, ends, capture } = *job;
+    let setup = scenario.into_setup(catalog)?;
+    let (run, end) = (setup.context(seed, rows), setup.duration);
+
+    let mut waiter = Waiter::new(precise)?;
+    let open = |peer: Option<SocketAddr>| -> io::Result<Hop> {
+        let socket = match (address, peer) {
+            (Some(address), _) => Socket::bound((address, 0).into()),
+            (None, peer) => Socket::connected(peer.ok_or(io::ErrorKind::AddrNotAvailable)?),
+        };
+        let explain = |error| io::Error::other(format!("no socket at {address:?} towards {peer:?}: {error}"));
+        let mut hop = Hop::new(socket.map_err(explain)?, token, &waiter)?;
+        peer.into_iter().try_for_each(|peer| hop.connect(peer)).map_err(explain)?;
+        Ok(hop)
+    };
+    let mut hops = vec![open(ends.first().copied())?];
+    hops.extend(ends.get(1).map(|&receiver| open(Some(receiver))).transpose()?);
+    // Built before the start, as many flows take a while.
+    let sender = (role == Role::Sender).then(|| Sender::new(&setup.groups, setup.network.round_trip(), &run));
+    let capture = capture.map(|path| Capture::create(&path, &setup.groups)).transpose()?;
+    report(&Report::Bound(hops.iter().map(|hop| hop.socket().address()).collect::<io::Result<_>>()?))?;
+
+    let (clock, paths) = get_ready(&mut hops, &mut waiter, &mut orders).await?;
+    let pace = Pace::new(&setup.network, &setup.groups, &run, paths, hops[0].socket().receive_buffer());
+    let mut shift = Shift { clock, waiter, orders };
+    let (mut capture_error, last_hop) = (None, hops.pop().ok_or("no socket")?);
+    let (node, host, hops) = match (sender, hops.pop()) {
+        (Some(sender), _) => {
+            let (record, host, hops) = shift
+                .work(SenderStation::new(sender, last_hop, pace, end), |station| &mut station.course)
+                .await?
+                .finish();
+            (NodeRecord::Sender(record), host, hops)
+        }
+        (None, Some(near)) => {
+            let station = RelayStation::new(Relay::new(&setup.network, &run), [near, last_hop], pace, end);
+            let (record, host, hops) = shift.work(station, |station| &mut station.course).await?.finish();
+            (NodeRecord::Relay(record), host, hops)
+        }
+        (None, None) => {
+            let receiver = Receiver::new(setup.groups.iter().map(|group| group.sources as usize).sum(), &run);
+            let capture = capture.map(|capture| capture.starting_at(clock.time_of_day_at_zero()));
+            let mut station = shift
+                .work(ReceiverStation::new(receiver, last_hop, capture, pace, end), |station| {
+                    &mut station.course
+                })
+                .await?;
+            capture_error = station
+                .capture
+                .take()
+                .and_then(|capture| capture.finish().err())
+                .map(|error| error.to_string());
+            let (record, host, hops) = station.finish();
+            (NodeRecord::Receiver(record), host, hops)
+        }
+    };
+    Ok(report(&Report::Measured(Box::new(Measurement {
+        node,
+        host: host.complete(shift.waiter),
+        hops,
+        capture_error,
+    })))?)
+}
+
+/// Connects, probes and is probed until the order to start. Gives the run's clock and the real round trips.
+async fn get_ready(
+    hops: &mut [Hop],
+    waiter: &mut Waiter,
+    orders: &mut UnboundedReceiver<Order>,
+) -> Outcome<(WallClock, [Time; 2])> {
+    loop {
+        let order = tokio::select! {
+            order = orders.recv() => order,
+            woken = waiter.wait(&WallClock::MONOTONIC, Wake { at: Time::NEVER, on_packet: true }) => {
+                woken?;
+                hops.iter_mut().for_each(Hop::answer_probes);
+                continue;
+            }
+        };
+        match order {
+            Some(Order::Connect(relay)) => {
+                hops[0].connect(relay)?;
+                report(&Report::Connected)?;
+            }
+            Some(Order::Sound) => {
+                let mut paths = [net::Sounding::default(); 2];
+                for ((hop, path), end) in hops.iter_mut().zip(&mut paths).zip(["sender", "receiver"]) {
+                    let from = hop.socket().address()?;
+                    *path = hop.sound(waiter, PROBE_PATIENCE).await?.ok_or_else(|| {
+                        format!("no answer from the {end} to UDP from {from}: check firewalls and routes, or give hosts.{end}.address")
+                    })?;
+                }
+                report(&Report::Sounded { paths, now: WallClock::MONOTONIC.now() })?;
+            }
+            Some(Order::Start { epoch, paths }) => return Ok((WallClock::from_epoch(epoch), paths)),
+            _ => return Err("an order came out of turn".into()),
+        }
+    }
+}
+
+struct Shift {
+    clock: WallClock,
+    waiter: Waiter,
+    orders: UnboundedReceiver<Order>,
+}
+
+impl Shift {
+    /// Runs `station` until the order to collect.
+    async fn work<S: Station>(&mut self, mut station: S, course: fn(&mut S) -> &mut Course) -> Outcome<S> {
+        let (mut wake, mut next_heartbeat, mut said_done) =
+            (Wake { at: Time::ZERO, on_packet: false }, Time::ZERO, false);
+        loop {
+            // An overloaded station never sleeps, so orders are looked for first.
+            let order = match self.orders.try_recv() {
+                Ok(order) => Some(order),
+                Err(_) => tokio::select! {
+                    biased;
+                    woken = self.waiter.wait(&self.clock, wake.no_later_than(next_heartbeat)) => woken.map(|()| None)?,
+                    order = self.orders.recv() => order,
+                },
+            };
+            if let Some(Order::StopAt(end)) = order {
+                course(&mut station).end_by(end);
+            }
+            wake = station.pass(&self.clock)?;
+            let elapsed = self.clock.now();
+            if let Some(Order::Collect) = order {
+                // A host that has fallen behind still has packets in its sockets, and they were not lost.
+                while wake.at != Time::NEVER && course(&mut station).is_done() {
+                    wake = station.pass(&self.clock)?;
+                }
+                return Ok(station);
+            }
+            if course(&mut station).is_done() && !std::mem::replace(&mut said_done, true) {
+                report(&Report::Done)?;
+            }
+            if elapsed >= next_heartbeat {
+                next_heartbeat = elapsed + HEARTBEAT;
+                let (totals, queue) = station.glance();
+                report(&Report::Progress { elapsed, totals, queue })?;
+            }
+        }
+    }
+}
+
+/// Reads orders on a thread. The process ends when they do: the supervisor is finished, dead or cut off.
+fn listen(is_remote: bool) -> io::Result<UnboundedReceiver<Order>> {
+    let (orders, receiver) = unbounded_channel();
+    let (heard, sign_of_life) = mpsc::sync_channel(1);
+    thread::Builder::new().spawn(move || {
+        for line in io::stdin().lock().lines().map_while(Result::ok) {
+            _ = heard.try_send(());
+            match serde_json::from_str(&line) {
+                Ok(Order::StillHere) => {}
+                Ok(order) => _ = orders.send(order),
+                Err(_) => break,
+            }
+        }
+        std::process::exit(0)
+    })?;
+    if is_remote {
+        thread::Builder::new().spawn(move || {
+            while sign_of_life.recv_timeout(ABANDONED).is_ok() {}
+            std::process::exit(1)
+        })?;
+    }
+    Ok(receiver)
+}
+
+fn report(report: &Report) -> io::Result<()> {
+    let mut line = serde_json::to_vec(report)?;
+    line.push(b'\n');
+    io::stdout().write_all(&line)
+}

@@ -1,0 +1,99 @@
+//! Packet captures, as if taken at the receiver: after the forward links, before the way back.
+
+use std::fs::File;
+use std::io::BufWriter;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+
+use pcap_file::DataLink;
+use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
+
+use crate::Result;
+use crate::error::Attempt;
+use crate::node::GroupConfig;
+use crate::packet::{Packet, synthetic};
+use crate::units::{Size, Time};
+
+pub(crate) struct Capture {
+    path: PathBuf,
+    /// After the first failure, the failure: a full disk ends the capture, not the run.
+    writer: Result<PcapWriter<BufWriter<File>>, String>,
+    /// The time of day at time zero.
+    zero: Time,
+    latest: Time,
+    segments: Vec<Size>,
+    scratch: Vec<u8>,
+}
+
+impl Capture {
+    /// An existing file is not overwritten.
+    pub fn create(path: &Path, groups: &[GroupConfig]) -> Result<Self> {
+        let attempt = format!("create the capture {}", path.display());
+        path.parent().into_iter().try_for_each(std::fs::create_dir_all).or_refuse(&attempt)?;
+        let file = BufWriter::with_capacity(1 << 18, File::create_new(path).or_refuse(&attempt)?);
+        let header = PcapHeader {
+            datalink: DataLink::RAW,
+            ts_resolution: PcapTsResolution::NanoSecond,
+            snaplen: 1 << 18,
+            ..Default::default()
+        };
+        let writer = Ok(PcapWriter::with_header(file, header).or_fail(&attempt)?);
+        let segments = groups.iter().map(GroupConfig::segment).collect();
+        Ok(Self {
+            path: path.into(),
+            writer,
+            zero: Time::ZERO,
+            latest: Time::ZERO,
+            segments,
+            scratch: Vec::new(),
+        })
+    }
+
+    /// Stamps packets with the time of day, where it would otherwise count from 1970.
+    pub fn starting_at(self, zero: Time) -> Self {
+        Self { zero, ..self }
+    }
+
+    /// Headers only, since there is no payload.
+    pub fn built_in(&mut self, at: Time, packet: &Packet) {
+        let segment = self.segments.get(usize::from(packet.flow.group)).copied().unwrap_or_default();
+        let length = synthetic::built_in(packet, segment, &mut self.scratch);
+        self.write_scratch(at, length);
+    }
+
+    pub fn datagram(&mut self, at: Time, from: SocketAddr, to: SocketAddr, tos: u8, payload: &[u8]) {
+        synthetic::datagram(from, to, tos, payload, &mut self.scratch);
+        self.write_scratch(at, 0);
+    }
+
+    pub fn ip_packet(&mut self, at: Time, packet: Vec<u8>) {
+        self.scratch = packet;
+        self.write_scratch(at, 0);
+    }
+
+    pub fn finish(self) -> Result<()> {
+        let flushed = self.writer.and_then(|mut writer| writer.flush().map_err(|error| describe(&error)));
+        flushed.or_fail(format_args!("write the capture {}", self.path.display()))
+    }
+
+    fn write_scratch(&mut self, at: Time, length: usize) {
+        // The two directions are handled in turn, but readers expect time to run forward.
+        self.latest = self.latest.max(at);
+        if let Ok(writer) = &mut self.writer {
+            let length = length.max(self.scratch.len()) as u32;
+            let packet = PcapPacket::new((self.zero + self.latest).into(), length, &self.scratch[..])
+                .map_err(|error| describe(&error));
+            if let Err(failure) =
+                packet.and_then(|packet| writer.write_packet(&packet).map_err(|error| describe(&error)))
+            {
+                self.writer = Err(failure);
+            }
+        }
+        self.scratch.clear();
+    }
+}
+
+/// The innermost cause, which is the one that says "no space left".
+fn describe(error: &dyn std::error::Error) -> String {
+    error.source().map_or_else(|| error.to_string(), describe)
+}

@@ -1,0 +1,104 @@
+//! A relay for real traffic, which knows nothing of due times: each packet is held until it is to leave.
+
+use std::collections::VecDeque;
+
+use super::{HostRecord, Wake};
+use crate::link::{RunContext, Totals};
+use crate::node::Direction::{self, Forward, Reverse};
+use crate::node::{Network, Relay, RelayRecord};
+use crate::packet::Carried;
+use crate::units::Time;
+
+/// Packets in propagation, in one direction, past which the host counts as unable to carry them.
+const MOST_IN_TRANSIT: usize = 10_000_000;
+/// Above this many packets in a millisecond, a wake-up for each would cost more than it is worth.
+const BUSY: u64 = 40;
+const WINDOW: Time = Time::from_millis(1);
+
+pub(super) struct Gateway<P> {
+    relay: Relay<P>,
+    /// When the first packet came, on the wall clock: the links' time zero.
+    origin: Option<Time>,
+    /// For each direction, by the links' time.
+    leaving: [VecDeque<(Time, P)>; 2],
+    /// How long packets may gather when busy.
+    batch: Time,
+    /// When the current window began, its packets, and those of the window before.
+    load: (Time, u64, u64),
+    pub last_packet: Time,
+    pub host: HostRecord,
+}
+
+impl<P: Carried> Gateway<P> {
+    pub fn new(network: &Network, run: &RunContext) -> Self {
+        Self {
+            relay: Relay::new(network, run),
+            origin: None,
+            leaving: Default::default(),
+            batch: (network.round_trip() / 100).clamp(Time::from_micros(50), Time::from_micros(200)),
+            load: Default::default(),
+            last_packet: Time::ZERO,
+            host: HostRecord::default(),
+        }
+    }
+
+    /// Takes a packet that arrived at `at` on the wall clock.
+    #[inline]
+    pub fn accept(&mut self, direction: Direction, at: Time, packet: P) {
+        if self.leaving[direction as usize].len() >= MOST_IN_TRANSIT {
+            self.host.drops += 1;
+            return;
+        }
+        self.relay.accept(direction, at - *self.origin.get_or_insert(at), packet);
+        self.load.1 += 1;
+    }
+
+    /// Runs the links up to `until`, before which every arrival is known.
+    pub fn advance(&mut self, until: Time) {
+        let Some(origin) = self.origin.filter(|&origin| origin <= until) else { return };
+        for (direction, leaving) in [Forward, Reverse].into_iter().zip(&mut self.leaving) {
+            self.relay.advance(direction, until - origin, &mut |at, packet| leaving.push_back((at, packet)));
+        }
+    }
+
+    /// The next packet that is to have left by `now`, with that time.
+    #[inline]
+    pub fn pop(&mut self, direction: Direction, now: Time) -> Option<(Time, P)> {
+        let origin = self.origin?;
+        let (due, packet) = self.leaving[direction as usize].pop_front_if(|(due, _)| origin + *due <= now)?;
+        self.host.slip.record(now - (origin + due));
+        self.load.1 += 1;
+        self.last_packet = now;
+        Some((origin + due, packet))
+    }
+
+    /// When a packet next moves.
+    pub fn deadline(&self) -> Time {
+        let in_links = [Forward, Reverse]
+            .map(|direction| self.relay.deadline(direction) + self.relay.lookahead(direction));
+        let leaving = self.leaving.iter().filter_map(|leaving| Some(leaving.front()?.0));
+        self.origin.unwrap_or(Time::NEVER) + leaving.chain(in_links).min().unwrap_or(Time::NEVER)
+    }
+
+    /// After a pass that began at `began` and read everything up to `read_until`.
+    pub fn wake(&mut self, began: Time, read_until: Time) -> Wake {
+        let (since, packets, _) = self.load;
+        if began >= since + WINDOW {
+            self.load = (began, 0, (packets as f64 * WINDOW.ratio(began - since)) as u64);
+        }
+        if self.load.2 > BUSY && read_until == Time::NEVER {
+            Wake { at: began + self.batch, on_packet: false }
+        } else {
+            Wake { at: self.deadline().min(read_until), on_packet: true }
+        }
+    }
+
+    pub fn glance(&self) -> (Totals, usize) {
+        self.relay.glance()
+    }
+
+    /// Each link's figures run from the first packet to its last.
+    pub fn finish(self) -> (RelayRecord, HostRecord) {
+        (self.relay.finish(Time::ZERO), self.host)
+    }
+}

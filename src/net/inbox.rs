@@ -1,0 +1,78 @@
+//! Receiving in batches.
+
+use std::io;
+use std::ops::Range;
+
+use bytes::BytesMut;
+
+use super::pool::CHUNK;
+use super::sys::{self, BATCH, Received};
+use super::{Socket, WallClock};
+use crate::units::Time;
+
+/// About this many datagrams are read from a socket before the station gets on with them.
+const PER_PASS: usize = 2048;
+
+pub(super) struct Inbox {
+    buffers: [BytesMut; BATCH],
+    received: Vec<Received>,
+}
+
+/// One or more datagrams that arrived together.
+pub(super) struct Arrival<'a> {
+    /// The kernel's timestamp.
+    pub at: Time,
+    pub about: &'a Received,
+    pub buffer: &'a mut BytesMut,
+}
+
+impl Arrival<'_> {
+    /// Where in the buffer each datagram lies. An empty buffer is one empty datagram.
+    pub fn datagrams(&self) -> impl ExactSizeIterator<Item = Range<usize>> + use<> {
+        let length = self.buffer.len();
+        let segment = if self.about.segment == 0 { length.max(1) } else { self.about.segment };
+        (0..length.max(1)).step_by(segment).map(move |start| start..length.min(start + segment))
+    }
+}
+
+impl Inbox {
+    pub fn new() -> Self {
+        Self {
+            buffers: std::array::from_fn(|_| BytesMut::with_capacity(CHUNK)),
+            received: Vec::with_capacity(BATCH),
+        }
+    }
+
+    /// Hands what is waiting to `take`. Gives the time up to which everything has been read:
+    /// [`Time::NEVER`] if the socket is drained.
+    pub fn read(
+        &mut self,
+        socket: &Socket,
+        clock: &WallClock,
+        mut take: impl FnMut(Arrival),
+    ) -> io::Result<Time> {
+        let (mut datagrams, mut latest) = (0, Time::ZERO);
+        while datagrams < PER_PASS {
+            self.received.clear();
+            match sys::receive(socket, &mut self.buffers, &mut self.received) {
+                Ok(()) => {}
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(Time::NEVER),
+                Err(error) if socket.absorbs(&error) || error.raw_os_error() == Some(libc::EMSGSIZE) => {
+                    continue;
+                }
+                Err(error) => return Err(error),
+            }
+            let (zero, now) = (clock.time_of_day_at_zero(), clock.now());
+            for (about, buffer) in self.received.iter().zip(&mut self.buffers) {
+                latest = about.stamp.map_or(now, |stamp| (stamp - zero).min(now));
+                let arrival = Arrival { at: latest, about, buffer };
+                datagrams += arrival.datagrams().len();
+                take(arrival);
+            }
+            if self.received.len() < BATCH {
+                return Ok(Time::NEVER);
+            }
+        }
+        Ok(latest)
+    }
+}

@@ -1,0 +1,281 @@
+//! Carries any UDP program's datagrams across the links, unchanged but for their ECN bits.
+
+use std::cell::Cell;
+use std::collections::HashMap;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::rc::Rc;
+
+use bytes::Bytes;
+use rustix::event::epoll;
+
+use super::gateway::Gateway;
+use super::inbox::{Arrival, Inbox};
+use super::outbox::Outbox;
+use super::pool::Pool;
+use super::socket::headers_for;
+use super::sys::Addressing;
+use super::wait::Watched;
+use super::{Capture, HostRecord, Socket, Station, Waiter, Wake, WallClock, process};
+use crate::link::{Admission, RunContext, Totals};
+use crate::node::Direction::{self, Forward, Reverse};
+use crate::node::{Network, RelayRecord};
+use crate::packet::{Carried, Ecn, PacketInfo, wire};
+use crate::units::{Size, Time};
+
+const MOST_CLIENTS: u64 = 4096;
+/// The key of the listening socket; clients' keys count up from 1.
+const LISTENER: u64 = 0;
+
+/// Each client has a socket of its own towards the server, which is how replies find their way back.
+struct Client {
+    address: SocketAddr,
+    /// The address of ours that it sends to, if we have several.
+    asked_for: Option<IpAddr>,
+    upstream: Socket,
+    flow: u64,
+    last_active: Cell<Time>,
+}
+
+#[derive(Clone)]
+struct Datagram {
+    payload: Bytes,
+    client: Rc<Client>,
+    flow: u64,
+    size: u32,
+    tos: u8,
+}
+
+impl Carried for Datagram {
+    fn info(&self) -> PacketInfo {
+        PacketInfo {
+            size: Size::from_bytes(self.size.into()),
+            ecn: Ecn::from_bits(self.tos),
+            flow: self.flow,
+            group: 0,
+        }
+    }
+
+    fn mark(&mut self) {
+        self.tos |= Ecn::Ce as u8;
+    }
+}
+
+struct Clients {
+    server: SocketAddr,
+    keys: HashMap<(SocketAddr, Option<IpAddr>), u64>,
+    by_key: HashMap<u64, Rc<Client>>,
+    /// Most datagrams are from the same client as the one before.
+    latest: Option<Rc<Client>>,
+    admitted: u64,
+    most: usize,
+    admission: Admission,
+    watched: Watched,
+}
+
+pub(crate) struct Proxy {
+    listener: Socket,
+    clients: Clients,
+    idle_timeout: Time,
+    next_expiry: Time,
+    gateway: Gateway<Datagram>,
+    inbox: Inbox,
+    outbox: Outbox,
+    pool: Pool,
+    events: Vec<epoll::Event>,
+    pub capture: Option<Capture>,
+}
+
+impl Proxy {
+    pub fn new(
+        listener: Socket,
+        server: SocketAddr,
+        idle_timeout: Time,
+        network: &Network,
+        run: &RunContext,
+        waiter: &Waiter,
+    ) -> io::Result<Self> {
+        waiter.watched.add(&listener, LISTENER)?;
+        let most = MOST_CLIENTS.min(process::allow_many_files().saturating_sub(64)) as usize;
+        let (keys, by_key, watched) = (HashMap::new(), HashMap::new(), waiter.watched.clone());
+        Ok(Self {
+            listener,
+            clients: Clients {
+                server,
+                keys,
+                by_key,
+                latest: None,
+                admitted: 0,
+                most,
+                admission: Admission::new(),
+                watched,
+            },
+            idle_timeout,
+            next_expiry: Time::ZERO,
+            gateway: Gateway::new(network, run),
+            inbox: Inbox::new(),
+            outbox: Outbox::new(),
+            pool: Pool::default(),
+            events: Vec::with_capacity(MOST_CLIENTS as usize + 1),
+            capture: None,
+        })
+    }
+
+    pub fn finish(self) -> (RelayRecord, HostRecord) {
+        let (record, mut host) = self.gateway.finish();
+        self.clients.by_key.values().for_each(|client| client.account(&mut host));
+        host.drops += self.listener.drops();
+        host.receive_buffer_bytes = self.listener.receive_buffer().as_bytes();
+        (record, host)
+    }
+
+    /// Gives the time up to which everything has been read.
+    fn read(&mut self, clock: &WallClock) -> io::Result<Time> {
+        self.clients.watched.ready(&mut self.events)?;
+        let mut read_until = Time::NEVER;
+        for key in self.events.iter().map(|event| event.data.u64()) {
+            let replying_to = self.clients.by_key.get(&key).cloned();
+            let socket = replying_to.as_ref().map_or(&self.listener, |client| &client.upstream);
+            read_until = read_until.min(self.inbox.read(socket, clock, |arrival| {
+                let direction = if replying_to.is_some() { Reverse } else { Forward };
+                let Some(client) = replying_to.clone().or_else(|| self.clients.find(&arrival)) else {
+                    self.gateway.host.strays += arrival.datagrams().len() as u64;
+                    return;
+                };
+                client.last_active.set(arrival.at);
+                let (datagrams, headers) = (arrival.datagrams(), headers_for(client.address));
+                let Some(contents) = self.pool.keep(arrival.buffer) else {
+                    self.gateway.host.drops += datagrams.len() as u64;
+                    return;
+                };
+                for range in datagrams {
+                    let datagram =
+                        Datagram::new(contents.slice(range), client.clone(), headers, arrival.about.tos);
+                    if let (Some(capture), Reverse) = (&mut self.capture, direction) {
+                        capture.datagram(
+                            arrival.at,
+                            self.clients.server,
+                            client.address,
+                            datagram.tos,
+                            &datagram.payload,
+                        );
+                    }
+                    self.gateway.accept(direction, arrival.at, datagram);
+                }
+            })?);
+        }
+        Ok(read_until)
+    }
+
+    fn write(&mut self, direction: Direction, now: Time) {
+        let mut current: Option<Rc<Client>> = None;
+        while let Some((due, Datagram { payload, client, tos, .. })) = self.gateway.pop(direction, now) {
+            if direction == Reverse {
+                self.outbox.push(
+                    &self.listener,
+                    Addressing { to: Some(client.address), from: client.asked_for, tos },
+                    payload,
+                );
+                continue;
+            }
+            if let Some(capture) = &mut self.capture {
+                capture.datagram(due, client.address, self.clients.server, tos, &payload);
+            }
+            if let Some(other) = current.take_if(|other| !Rc::ptr_eq(other, &client)) {
+                self.outbox.flush(&other.upstream);
+            }
+            self.outbox.push(&client.upstream, Addressing { tos, ..Addressing::default() }, payload);
+            current = Some(client);
+        }
+        self.outbox.flush(current.as_ref().map_or(&self.listener, |client| &client.upstream));
+    }
+
+    /// Forgets the clients that have been silent for long, and have no packet inside.
+    fn expire(&mut self, now: Time) {
+        self.next_expiry = now + self.idle_timeout / 4;
+        self.clients.latest = None;
+        let is_idle = |client: &Rc<Client>| {
+            Rc::strong_count(client) == 1 && now - client.last_active.get() >= self.idle_timeout
+        };
+        for (_, client) in self.clients.by_key.extract_if(|_, client| is_idle(client)) {
+            self.clients.keys.remove(&(client.address, client.asked_for));
+            client.account(&mut self.gateway.host);
+        }
+    }
+}
+
+impl Station for Proxy {
+    fn pass(&mut self, clock: &WallClock) -> io::Result<Wake> {
+        let began = clock.now();
+        // What is already known to be due goes first, as nothing that is waiting to be read can overtake it.
+        self.write(Forward, began);
+        self.write(Reverse, began);
+        let read_until = self.read(clock)?;
+        self.gateway.advance(began.min(read_until));
+        self.write(Forward, clock.now());
+        self.write(Reverse, clock.now());
+        if began >= self.next_expiry {
+            self.expire(began);
+        }
+        let wake = self.gateway.wake(began, read_until);
+        Ok(if self.clients.by_key.is_empty() { wake } else { wake.no_later_than(self.next_expiry) })
+    }
+
+    fn glance(&self) -> (Totals, usize) {
+        self.gateway.glance()
+    }
+}
+
+impl Datagram {
+    fn new(payload: Bytes, client: Rc<Client>, headers: Size, tos: u8) -> Self {
+        let (mut size, mut flow) = (payload.len() as u32 + headers.as_bytes() as u32, client.flow);
+        // Our own flows share a socket, and their small packets weigh more in the tunnel than they stand for.
+        if let Ok((_, packet)) = wire::decode(&payload) {
+            flow ^= packet.info().flow;
+            size = if payload.len() == wire::HEADER { size.min(packet.bytes.into()) } else { size };
+        }
+        Self { payload, client, flow, size, tos }
+    }
+}
+
+impl Client {
+    fn account(&self, host: &mut HostRecord) {
+        host.drops += self.upstream.drops();
+        host.refusals += self.upstream.refusals.get();
+    }
+}
+
+impl Clients {
+    /// The client that sent `arrival`; `None` if it is new and there is no room, or too many are new at once.
+    fn find(&mut self, arrival: &Arrival) -> Option<Rc<Client>> {
+        let (address, asked_for) = (arrival.about.from?, arrival.about.to);
+        if self
+            .latest
+            .as_ref()
+            .is_none_or(|latest| (latest.address, latest.asked_for) != (address, asked_for))
+        {
+            let key = self
+                .keys
+                .get(&(address, asked_for))
+                .copied()
+                .or_else(|| self.admit(address, asked_for, arrival.at))?;
+            self.latest = self.by_key.get(&key).cloned();
+        }
+        self.latest.clone()
+    }
+
+    fn admit(&mut self, address: SocketAddr, asked_for: Option<IpAddr>, now: Time) -> Option<u64> {
+        if self.by_key.len() >= self.most || !self.admission.admits(now) {
+            return None;
+        }
+        let (upstream, key) = (Socket::connected(self.server).ok()?, self.admitted + 1);
+        self.watched.add(&upstream, key).ok()?;
+        self.admitted = key;
+        let flow = BuildHasherDefault::<DefaultHasher>::default().hash_one((address, self.server));
+        self.by_key
+            .insert(key, Rc::new(Client { address, asked_for, upstream, flow, last_active: Cell::new(now) }));
+        self.keys.insert((address, asked_for), key);
+        Some(key)
+    }
+}

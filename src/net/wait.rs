@@ -1,0 +1,147 @@
+//! Sleeping until a deadline or a packet.
+
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
+use std::sync::Arc;
+
+use rustix::buffer::spare_capacity;
+use rustix::event::epoll;
+use rustix::time::{
+    Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, timerfd_create, timerfd_settime,
+};
+use tokio::io::unix::AsyncFd;
+
+use super::clock::{WallClock, timespec};
+use super::sys;
+use crate::metrics::Latency;
+use crate::units::Time;
+
+/// How long before a deadline `--precise` stops sleeping.
+const SPIN: Time = Time::from_micros(100);
+
+/// When a station wants its next pass.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Wake {
+    pub at: Time,
+    /// Also as soon as a packet comes. Without it packets wait, keeping their kernel timestamps, and are
+    /// read in batches.
+    pub on_packet: bool,
+}
+
+impl Wake {
+    pub fn no_later_than(self, at: Time) -> Self {
+        Self { at: self.at.min(at), ..self }
+    }
+}
+
+/// Descriptors that are watched for input, each under a key. Closing one takes it off.
+#[derive(Clone)]
+pub(crate) struct Watched(Arc<OwnedFd>);
+
+impl Watched {
+    pub fn add(&self, source: impl AsFd, key: u64) -> io::Result<()> {
+        Ok(epoll::add(&self.0, source, epoll::EventData::new_u64(key), epoll::EventFlags::IN)?)
+    }
+
+    /// Replaces `events` by those that have input now, up to its capacity.
+    pub fn ready(&self, events: &mut Vec<epoll::Event>) -> io::Result<()> {
+        events.clear();
+        match epoll::wait(&self.0, spare_capacity(events), Some(&timespec(Time::ZERO))) {
+            Ok(_) | Err(rustix::io::Errno::INTR) => Ok(()),
+            Err(error) => Err(error.into()),
+        }
+    }
+}
+
+/// tokio's timers round up to milliseconds, so deadlines go to a timerfd.
+pub(crate) struct Waiter {
+    timer: AsyncFd<Arc<OwnedFd>>,
+    /// On the monotonic clock.
+    timer_set_for: Time,
+    pub watched: Watched,
+    /// Registered with tokio only while packets are to wake us.
+    listening: Option<AsyncFd<Arc<OwnedFd>>>,
+    events: Vec<epoll::Event>,
+    spin: Time,
+    lateness: Latency,
+}
+
+impl Waiter {
+    pub fn new(precise: bool) -> io::Result<Self> {
+        let timer =
+            timerfd_create(TimerfdClockId::Monotonic, TimerfdFlags::NONBLOCK | TimerfdFlags::CLOEXEC)?;
+        Ok(Self {
+            timer: sys::register(Arc::new(timer))?,
+            timer_set_for: Time::ZERO,
+            watched: Watched(Arc::new(epoll::create(epoll::CreateFlags::CLOEXEC)?)),
+            listening: None,
+            events: Vec::with_capacity(1),
+            spin: if precise { SPIN } else { Time::ZERO },
+            lateness: Latency::default(),
+        })
+    }
+
+    /// Safe to cancel.
+    pub async fn wait(&mut self, clock: &WallClock, wake: Wake) -> io::Result<()> {
+        let deadline = clock.to_monotonic(wake.at);
+        if WallClock::MONOTONIC.now() + self.spin < deadline
+            && self.sleep(deadline - self.spin, wake.on_packet).await?
+        {
+            return Ok(());
+        }
+        loop {
+            let now = WallClock::MONOTONIC.now();
+            if now >= deadline {
+                self.lateness.record(now - deadline);
+                return Ok(());
+            }
+            if wake.on_packet {
+                self.watched.ready(&mut self.events)?;
+                if !self.events.is_empty() {
+                    return Ok(());
+                }
+            }
+        }
+    }
+
+    pub fn into_lateness(self) -> Latency {
+        self.lateness
+    }
+
+    /// Says whether a packet cut the sleep short.
+    async fn sleep(&mut self, until: Time, on_packet: bool) -> io::Result<bool> {
+        if std::mem::replace(&mut self.timer_set_for, until) != until {
+            let setting = Itimerspec { it_interval: timespec(Time::ZERO), it_value: timespec(until) };
+            timerfd_settime(self.timer.get_ref(), TimerfdTimerFlags::ABSTIME, &setting)?;
+        }
+        if on_packet != self.listening.is_some() {
+            self.listening = on_packet.then(|| sys::register(self.watched.0.clone())).transpose()?;
+        }
+        loop {
+            let by_packet = match &self.listening {
+                Some(sockets) => tokio::select! {
+                    biased;
+                    ready = sockets.readable() => (ready?.clear_ready(), true).1,
+                    ready = self.timer.readable() => (ready?.clear_ready(), false).1,
+                },
+                None => (self.timer.readable().await?.clear_ready(), false).1,
+            };
+            if WallClock::MONOTONIC.now() >= until {
+                return Ok(false);
+            } else if by_packet {
+                return Ok(true);
+            }
+        }
+    }
+}
+
+/// Runs the future that `start` makes on an event loop and thread of its own, so that the caller may be async itself.
+pub(crate) fn block_on<F: Future<Output: Send>>(start: impl FnOnce() -> F + Send) -> io::Result<F::Output> {
+    let run = || Ok(tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(start()));
+    std::thread::scope(|scope| {
+        std::thread::Builder::new()
+            .spawn_scoped(scope, run)?
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}

@@ -1,0 +1,251 @@
+//! IPv4 packets as a TUN device with offloads hands them over: one frame may stand for many TCP segments.
+//! The link sees each segment by itself; what comes through together is written back as one frame.
+
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::ops::Range;
+use std::rc::Rc;
+
+use bytes::Bytes;
+use etherparse::checksum::Sum16BitWords;
+use etherparse::{IpNumber, Ipv4HeaderSlice, TcpHeaderSlice};
+
+use super::{Carried, Ecn, PacketInfo};
+use crate::units::Size;
+
+/// `virtio_net_hdr`, in the machine's byte order: flags, GSO type, header length, segment size, and where
+/// the checksum starts and is stored.
+pub(crate) const VIRTIO_HEADER: usize = 10;
+const NEEDS_CHECKSUM: u8 = 1;
+const GSO_TCP4: u8 = 1;
+const GSO_ECN: u8 = 0x80;
+
+const TCP_FIN_PSH: u8 = 0x09;
+const TCP_CWR: u8 = 0x80;
+
+/// What was read from the device.
+pub(crate) struct Frame {
+    /// With the virtio header.
+    bytes: Bytes,
+    ip_header: usize,
+    /// The IP header, and the TCP header if the frame is to be cut into segments.
+    headers: usize,
+    /// Payload per segment.
+    segment: usize,
+    segments: u16,
+    flow: u64,
+    ecn: Ecn,
+}
+
+/// One packet of a frame.
+#[derive(Clone)]
+pub(crate) struct Segment {
+    frame: Rc<Frame>,
+    index: u16,
+    ecn: Ecn,
+}
+
+/// Consecutive segments of one frame with one ECN field.
+pub(crate) struct Stretch {
+    first: Segment,
+    count: u16,
+}
+
+impl Frame {
+    /// `None` for what is not well-formed unicast IPv4.
+    pub fn parse(bytes: Bytes) -> Option<Self> {
+        let (virtio, packet) = bytes.split_first_chunk::<VIRTIO_HEADER>()?;
+        let ip = Ipv4HeaderSlice::from_slice(packet).ok()?;
+        if usize::from(ip.total_len()) != packet.len() || ip.destination_addr().is_multicast() {
+            return None;
+        }
+        let (ip_header, transport) = (ip.slice().len(), &packet[ip.slice().len()..]);
+        let (headers, segment) = match virtio[1] & !GSO_ECN {
+            0 => (ip_header, transport.len().max(1)),
+            GSO_TCP4 if ip.protocol() == IpNumber::TCP => {
+                let segment = u16::from_ne_bytes([virtio[4], virtio[5]]);
+                (
+                    ip_header + TcpHeaderSlice::from_slice(transport).ok()?.slice().len(),
+                    usize::from(segment).max(1),
+                )
+            }
+            _ => return None,
+        };
+        // Only a datagram's first fragment has ports, so fragments go by the addresses alone.
+        let has_ports =
+            [IpNumber::TCP, IpNumber::UDP].contains(&ip.protocol()) && !ip.is_fragmenting_payload();
+        let tuple = (
+            ip.source(),
+            ip.destination(),
+            ip.protocol().0,
+            transport.first_chunk::<4>().filter(|_| has_ports),
+        );
+        let flow = BuildHasherDefault::<DefaultHasher>::default().hash_one(tuple);
+        let (segments, ecn) =
+            ((packet.len() - headers).div_ceil(segment).max(1) as u16, Ecn::from_bits(packet[1]));
+        Some(Self { bytes, ip_header, headers, segment, segments, flow, ecn })
+    }
+
+    pub fn into_segments(self) -> impl Iterator<Item = Segment> {
+        let frame = Rc::new(self);
+        (0..frame.segments).map(move |index| Segment { frame: frame.clone(), index, ecn: frame.ecn })
+    }
+
+    /// Where in `bytes` the payload of some segments lies.
+    fn payload(&self, first: u16, count: u16) -> Range<usize> {
+        let start = VIRTIO_HEADER + self.headers + usize::from(first) * self.segment;
+        start..self.bytes.len().min(start + usize::from(count) * self.segment)
+    }
+}
+
+impl Carried for Segment {
+    fn info(&self) -> PacketInfo {
+        let size = Size::from_bytes((self.frame.headers + self.frame.payload(self.index, 1).len()) as u64);
+        PacketInfo { size, ecn: self.ecn, flow: self.frame.flow, group: 0 }
+    }
+
+    fn mark(&mut self) {
+        self.ecn = Ecn::Ce;
+    }
+}
+
+impl Segment {
+    /// The packet as it would be on a wire, with its checksums complete.
+    pub fn to_wire(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        let stretch = Stretch::new(self.clone());
+        let payload = stretch.render(&mut bytes);
+        bytes.extend_from_slice(payload);
+        let field = |at: usize| usize::from(u16::from_ne_bytes([bytes[at], bytes[at + 1]]));
+        let (start, offset) = (VIRTIO_HEADER + field(6), field(8));
+        if bytes[0] & NEEDS_CHECKSUM != 0 && start + offset + 2 <= bytes.len() {
+            let checksum = Sum16BitWords::new().add_slice(&bytes[start..]).to_ones_complement_with_no_zero();
+            bytes[start + offset..][..2].copy_from_slice(&checksum.to_ne_bytes());
+        }
+        bytes.split_off(VIRTIO_HEADER)
+    }
+}
+
+impl Stretch {
+    pub fn new(first: Segment) -> Self {
+        Self { first, count: 1 }
+    }
+
+    pub fn len(&self) -> u64 {
+        self.count.into()
+    }
+
+    /// Takes `next` in if it carries straight on.
+    pub fn extend(&mut self, next: &Segment) -> bool {
+        let follows = Rc::ptr_eq(&self.first.frame, &next.frame)
+            && next.index == self.first.index + self.count
+            && next.ecn == self.first.ecn;
+        self.count += u16::from(follows);
+        follows
+    }
+
+    /// Puts the virtio, IP and TCP headers of the stretch in `headers`, and gives what follows them.
+    pub fn render(&self, headers: &mut Vec<u8>) -> &[u8] {
+        let (frame, index) = (&*self.first.frame, self.first.index);
+        let payload = &frame.bytes[frame.payload(index, self.count)];
+        headers.clear();
+        headers.extend_from_slice(&frame.bytes[..VIRTIO_HEADER + frame.headers]);
+        let (virtio, rest) = headers.split_at_mut(VIRTIO_HEADER);
+        let (ip, tcp) = rest.split_at_mut(frame.ip_header);
+        ip[1] = ip[1] & !3 | self.first.ecn as u8;
+        if !tcp.is_empty() {
+            ip[2..4].copy_from_slice(&((frame.headers + payload.len()) as u16).to_be_bytes());
+            let id = u16::from_be_bytes([ip[4], ip[5]]).wrapping_add(index);
+            ip[4..6].copy_from_slice(&id.to_be_bytes());
+            self.cut_tcp_header(ip, tcp, payload.len());
+            virtio[0] = NEEDS_CHECKSUM;
+            virtio[1] = match self.count {
+                1 => 0,
+                _ if tcp[13] & TCP_CWR != 0 => GSO_TCP4 | GSO_ECN,
+                _ => GSO_TCP4,
+            };
+            let fields = [frame.headers, if self.count > 1 { frame.segment } else { 0 }, frame.ip_header, 16];
+            virtio[2..].copy_from_slice(fields.map(|field| (field as u16).to_ne_bytes()).as_flattened());
+        }
+        ip[10..12].fill(0);
+        let checksum = Sum16BitWords::new().add_slice(ip).ones_complement();
+        ip[10..12].copy_from_slice(&checksum.to_ne_bytes());
+        payload
+    }
+
+    /// What a network card does to the TCP header of each segment, but for summing the payload.
+    fn cut_tcp_header(&self, ip: &[u8], tcp: &mut [u8], payload: usize) {
+        let (frame, index) = (&*self.first.frame, self.first.index);
+        let seq = u32::from_be_bytes([tcp[4], tcp[5], tcp[6], tcp[7]])
+            .wrapping_add(u32::from(index) * frame.segment as u32);
+        tcp[4..8].copy_from_slice(&seq.to_be_bytes());
+        if index > 0 {
+            tcp[13] &= !TCP_CWR;
+        }
+        if index + self.count < frame.segments {
+            tcp[13] &= !TCP_FIN_PSH;
+        }
+        let length = ((tcp.len() + payload) as u16).to_be_bytes();
+        let pseudo_header =
+            Sum16BitWords::new().add_slice(&ip[12..20]).add_2bytes([0, IpNumber::TCP.0]).add_2bytes(length);
+        tcp[16..18].copy_from_slice(&(!pseudo_header.ones_complement()).to_ne_bytes());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use etherparse::{NetSlice, PacketBuilder, SlicedPacket, TransportSlice};
+
+    use super::*;
+
+    fn frame(payload: &[u8]) -> Bytes {
+        let mut bytes =
+            [[NEEDS_CHECKSUM, GSO_TCP4 | GSO_ECN], [0; 2], 1000_u16.to_ne_bytes(), [0; 2], [0; 2]].concat();
+        let builder = PacketBuilder::ipv4([198, 18, 0, 2], [198, 18, 0, 1], 64)
+            .tcp(5, 6, u32::MAX - 10, 99)
+            .cwr()
+            .psh()
+            .fin();
+        builder.write(&mut bytes, payload).unwrap();
+        bytes.into()
+    }
+
+    #[test]
+    fn a_frame_is_cut_into_valid_segments_and_a_mark_keeps_the_checksums_right() {
+        let payload: Vec<u8> = (0..2501).map(|number| number as u8).collect();
+        let mut segments: Vec<_> = Frame::parse(frame(&payload)).unwrap().into_segments().collect();
+        assert_eq!(
+            segments.iter().map(|segment| segment.info().size.as_bytes()).collect::<Vec<_>>(),
+            [1040, 1040, 541]
+        );
+        segments[1].mark();
+        for (index, segment) in segments.iter().enumerate() {
+            let wire = segment.to_wire();
+            let packet = SlicedPacket::from_ip(&wire).unwrap();
+            let (Some(NetSlice::Ipv4(ip)), Some(TransportSlice::Tcp(tcp))) = (packet.net, packet.transport)
+            else {
+                panic!("not TCP")
+            };
+            let ip = ip.header().to_header();
+            assert_eq!((ip.header_checksum, ip.ecn.value()), (ip.calc_header_checksum(), [0, 3, 0][index]));
+            assert_eq!(Ok(tcp.checksum()), tcp.calc_checksum_ipv4(ip.source, ip.destination));
+            assert_eq!(tcp.sequence_number(), (u32::MAX - 10).wrapping_add(index as u32 * 1000));
+            assert_eq!((tcp.cwr(), tcp.fin()), (index == 0, index == 2));
+            assert_eq!(tcp.payload(), payload.chunks(1000).nth(index).unwrap());
+        }
+    }
+
+    #[test]
+    fn only_neighbours_with_one_ecn_field_are_joined_again() {
+        let mut segments: Vec<_> = Frame::parse(frame(&[7; 4000])).unwrap().into_segments().collect();
+        segments[2].mark();
+        let mut stretch = Stretch::new(segments[0].clone());
+        assert_eq!([0, 1, 2, 3].map(|index| stretch.extend(&segments[index])), [false, true, false, false]);
+        assert_eq!(stretch.render(&mut Vec::new()).len(), 2000);
+    }
+
+    #[test]
+    fn a_truncated_frame_is_refused() {
+        let whole = frame(&[0; 100]);
+        assert!((0..whole.len()).all(|length| Frame::parse(whole.slice(..length)).is_none()));
+    }
+}

@@ -1,0 +1,115 @@
+//! IP, TCP and UDP headers for packets that never had any, so that a capture of them can be read.
+
+use std::net::{IpAddr, SocketAddr};
+
+use etherparse::{
+    IpEcn, IpHeaders, IpNumber, Ipv4Header, Ipv6Header, PacketBuilder, TcpHeader, TcpOptionElement, UdpHeader,
+};
+
+use super::{Ack, Body, Packet, Reply};
+use crate::units::Size;
+
+/// Of the receiver; a group's number is added.
+const FIRST_PORT: u16 = 40_000;
+
+/// Writes the headers of a built-in flow's packet, and gives the length of the whole. Flows come from
+/// 198.18.0.0/15 (RFC 2544) and go to 192.0.2.1 (RFC 5737). `segment` is the payload of a full packet.
+pub(crate) fn built_in(packet: &Packet, segment: Size, out: &mut Vec<u8>) -> usize {
+    let flow = packet.flow;
+    let address = (u32::from_be_bytes([198, 18, 0, 0]) + flow.source % (1 << 17)).to_be_bytes();
+    let sender = (address, 49_152 + ((flow.source >> 17) as u16 * 2048).wrapping_add(flow.serial) % 16_384);
+    let receiver = ([192, 0, 2, 1], FIRST_PORT + flow.group % 1000);
+    let (from, to) = if let Body::Data(_) = packet.body { (sender, receiver) } else { (receiver, sender) };
+    let byte = |seq: u64| seq.wrapping_mul(segment.as_bytes()).wrapping_add(1) as u32;
+
+    let tcp = match packet.body {
+        Body::Data(data) if matches!(data.reply, Reply::Ack | Reply::DelayedAck) => {
+            let mut tcp = tcp_header(from.1, to.1, byte(data.seq), 1);
+            tcp.cwr = data.cwr;
+            Some(tcp)
+        }
+        Body::Ack(ack) => Some(with_feedback(tcp_header(from.1, to.1, 1, byte(ack.next)), &ack, byte)),
+        _ => None,
+    };
+    let options = tcp.as_ref().map_or(0, |tcp| tcp.options.len());
+    let total_len = packet.bytes.saturating_add(options as u16);
+    let protocol = if tcp.is_some() { IpNumber::TCP } else { IpNumber::UDP };
+    let ecn = IpEcn::try_new(packet.ecn as u8).unwrap_or_default();
+    let mut ip = Ipv4Header {
+        total_len,
+        ecn,
+        time_to_live: 64,
+        protocol,
+        source: from.0,
+        destination: to.0,
+        ..Ipv4Header::default()
+    };
+    ip.header_checksum = ip.calc_header_checksum();
+    out.extend(ip.to_bytes());
+    match tcp {
+        Some(mut tcp) => {
+            // Right for an ACK; data has no payload to sum.
+            tcp.checksum = tcp.calc_checksum_ipv4(&ip, &[]).unwrap_or(0);
+            out.extend(tcp.to_bytes());
+        }
+        None => out.extend(
+            UdpHeader { source_port: from.1, destination_port: to.1, length: total_len - 20, checksum: 0 }
+                .to_bytes(),
+        ),
+    }
+    total_len.into()
+}
+
+fn tcp_header(from: u16, to: u16, seq: u32, ack: u32) -> TcpHeader {
+    let mut tcp = TcpHeader::new(from, to, seq, u16::MAX);
+    (tcp.ack, tcp.acknowledgment_number) = (true, ack);
+    tcp
+}
+
+fn with_feedback(mut tcp: TcpHeader, ack: &Ack, byte: impl Fn(u64) -> u32) -> TcpHeader {
+    tcp.ece = ack.ece;
+    let mut blocks = ack.sack.ranges(ack.next).map(|range| (byte(range.start), byte(range.end)));
+    if let Some(first) = blocks.next() {
+        let sack = TcpOptionElement::SelectiveAcknowledgement(first, [blocks.next(), blocks.next(), None]);
+        tcp.set_options(&[TcpOptionElement::Noop, TcpOptionElement::Noop, sack])
+            .expect("three blocks fit a header");
+    }
+    tcp
+}
+
+/// Writes a real datagram as the whole packet that would have gone straight from `from` to `to`.
+pub(crate) fn datagram(from: SocketAddr, to: SocketAddr, tos: u8, payload: &[u8], out: &mut Vec<u8>) {
+    let as_v6 = |address| match address {
+        IpAddr::V4(address) => address.to_ipv6_mapped().octets(),
+        IpAddr::V6(address) => address.octets(),
+    };
+    let ip = match (from.ip().to_canonical(), to.ip().to_canonical()) {
+        (IpAddr::V4(from), IpAddr::V4(to)) => {
+            let (dscp, ecn) =
+                ((tos >> 2).try_into().unwrap_or_default(), IpEcn::try_new(tos & 3).unwrap_or_default());
+            let header = Ipv4Header {
+                dscp,
+                ecn,
+                time_to_live: 64,
+                source: from.octets(),
+                destination: to.octets(),
+                ..Default::default()
+            };
+            IpHeaders::Ipv4(header, Default::default())
+        }
+        (from, to) => {
+            let header = Ipv6Header {
+                traffic_class: tos,
+                hop_limit: 64,
+                source: as_v6(from),
+                destination: as_v6(to),
+                ..Default::default()
+            };
+            IpHeaders::Ipv6(header, Default::default())
+        }
+    };
+    PacketBuilder::ip(ip)
+        .udp(from.port(), to.port())
+        .write(out, payload)
+        .expect("what a socket received fits a packet");
+}
