@@ -136,7 +136,8 @@ pub fn alone() -> File {
 
 /// Whether `program` is installed; if not, the test is skipped.
 pub fn has(program: &str) -> bool {
-    let found = Command::new("sh").args(["-c", &format!("command -v {program}")]).output().unwrap().status.success();
+    let found =
+        Command::new("sh").args(["-c", &format!("command -v {program}")]).output().unwrap().status.success();
     requires(found, program)
 }
 
@@ -146,7 +147,10 @@ pub fn requires(met: bool, what: &str) -> bool {
         assert!(std::env::var_os("NARROWS_SKIP_NOTHING").is_none(), "this test needs {what}");
         let test = std::thread::current().name().unwrap_or_default().to_owned();
         // Written past the test harness's capture, so that it is seen.
-        _ = std::io::Write::write_all(&mut std::io::stderr(), format!("SKIPPED {test}: needs {what}\n").as_bytes());
+        _ = std::io::Write::write_all(
+            &mut std::io::stderr(),
+            format!("SKIPPED {test}: needs {what}\n").as_bytes(),
+        );
     }
     met
 }

@@ -1,0 +1,177 @@
+//! `narrows shell`. All traffic stays in namespaces that the tests make.
+
+mod common;
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::process::{Command, Output};
+
+use common::{NARROWS, Running, Sandbox, alone, eventually, has, number, requires, text};
+use serde_json::Value;
+
+/// Runs `script` by `sh`, with `$0` for narrows, in a network namespace that stands in for the host.
+fn on_a_host(sandbox: &Sandbox, script: &str) -> Running {
+    Running::start(
+        Command::new("unshare").args(["-n", "sh", "-c", script, NARROWS]).current_dir(sandbox.path("")),
+    )
+}
+
+fn can_make_namespaces() -> bool {
+    let works =
+        Command::new("unshare").args(["-n", "true"]).output().is_ok_and(|output| output.status.success());
+    requires(
+        works && fs::File::options().write(true).open("/dev/net/tun").is_ok(),
+        "root, unshare and /dev/net/tun",
+    )
+}
+
+/// iperf3's report, and ours.
+fn iperf(sandbox: &Sandbox, link: &str, client: &str) -> (Value, Value) {
+    let script = format!(
+        "rm -rf out; exec \"$0\" shell {link} --out out --server 'iperf3 -s -1 >/dev/null' -- sh -c 'iperf3 -J -c $NARROWS_HOST {client}'"
+    );
+    let theirs = common::json_of(&on_a_host(sandbox, &script).finish(), 0);
+    (theirs, serde_json::from_str::<Value>(&sandbox.read("out/summary.json")).unwrap()["runs"][0].take())
+}
+
+fn received_bps(iperf: &Value) -> f64 {
+    number(&iperf["end"]["sum_received"]["bits_per_second"])
+}
+
+#[test]
+fn kernel_tcp_fills_the_link_to_the_host_and_nothing_is_left_behind() {
+    if !(can_make_namespaces() && has("iperf3") && has("ip")) {
+        return;
+    }
+    let (_alone, sandbox) = (alone(), Sandbox::new());
+    let script = "timeout 30 iperf3 -s -1 >/dev/null & sleep 0.3
+        \"$0\" shell --rate 50Mbit/s --delay 5ms -- sh -c 'iperf3 -J -c $NARROWS_HOST -C cubic -t 4 -O 1' && wait
+        ip -o link >links; ip route >routes";
+    let bps = received_bps(&common::json_of(&on_a_host(&sandbox, script).finish(), 0));
+    println!("iperf3: {bps:.0} bit/s");
+    assert!((0.93 * 50e6..50e6).contains(&bps), "{bps}");
+    assert!(!sandbox.read("links").contains("narrows") && sandbox.read("routes").is_empty());
+}
+
+#[test]
+fn vrc_holds_its_target_against_kernel_reno_with_ecn() {
+    if !(can_make_namespaces() && has("iperf3") && has("tshark")) {
+        return;
+    }
+    let (_alone, sandbox) = (alone(), Sandbox::new());
+    let (_, run) = iperf(
+        &sandbox,
+        "--rate 10Mbit/s --delay 20ms --aqm vrc --ecn --set warmup=5s --pcap tcp.pcap",
+        "-C reno -P 20 -t 14",
+    );
+    let link = &run["links"][0];
+    println!("vrc: mean queue {}", link["queue_mean_pkt"]);
+    assert!((40.0..60.0).contains(&number(&link["queue_mean_pkt"])), "{link}");
+    assert!(number(&link["mark_rate"]) > 3.0 * number(&link["loss_rate"]), "{link}");
+
+    let count = |filter: &str| {
+        let checks =
+            "-o ip.check_checksum:TRUE -o tcp.check_checksum:TRUE -o tcp.desegment_tcp_streams:FALSE";
+        text(
+            &on_a_host(&sandbox, &format!("tshark -r tcp.pcap -c 6000 {checks} -Y '{filter}'"))
+                .finish()
+                .stdout,
+        )
+        .lines()
+        .count()
+    };
+    assert!(count("ip.dsfield.ecn == 3") > 0);
+    assert_eq!(count("ip.checksum.status == 1 && tcp.checksum.status == 1 && ip.len <= 1500"), 6000);
+}
+
+#[test]
+fn our_sack_agrees_with_kernel_reno_on_a_lossy_link() {
+    if !(can_make_namespaces() && has("iperf3")) {
+        return;
+    }
+    let (_alone, sandbox) = (alone(), Sandbox::new());
+    let (kernel, _) = iperf(
+        &sandbox,
+        "--rate 200Mbit/s --delay 20ms --loss 1% --set reverse.loss=0",
+        "-C reno -P 8 -t 9 -O 2",
+    );
+    let scenario = "duration = '200s'\nwarmup = '2s'\n[link]\nrate = '200Mbit/s'\ndelay = '20ms'\nloss = 0.01\n[flows.a]\nprotocol = 'sack'\ncount = 8";
+    let ours = number(
+        &sandbox.write("s.toml", scenario).json("run s.toml --clock virtual")["runs"][0]["groups"]["a"]["goodput_bps"],
+    );
+    println!("lossy link: sack {ours:.0}, kernel Reno {:.0} bit/s", received_bps(&kernel));
+    assert!((ours / received_bps(&kernel) - 1.0).abs() < 0.2, "{ours} against {}", received_bps(&kernel));
+}
+
+#[test]
+fn the_exit_status_is_the_commands() {
+    if !can_make_namespaces() {
+        return;
+    }
+    let sandbox = Sandbox::new();
+    for (command, status) in
+        [("true", 0), ("sh -c 'exit 7'", 7), ("sh -c 'kill -KILL $$'", 137), ("no-such-program", 127)]
+    {
+        assert_eq!(
+            on_a_host(&sandbox, &format!("exec \"$0\" shell -- {command}")).finish().status.code(),
+            Some(status),
+            "{command}"
+        );
+    }
+}
+
+#[test]
+fn no_process_outlives_the_shell_however_it_ends() {
+    if !can_make_namespaces() {
+        return;
+    }
+    let _alone = alone();
+    for (ending, stays) in [(None, ""), (Some("TERM"), "; sleep 60"), (Some("KILL"), "; sleep 60")] {
+        let sandbox = Sandbox::new();
+        sandbox.write("daemon", "setsid -f sh -c 'trap \"\" TERM; echo $$ >>ids; exec sleep 60'");
+        let running = on_a_host(
+            &sandbox,
+            &format!(
+                "touch ids; exec \"$0\" shell --server 'sh daemon; sleep 60' -- sh -c 'sh daemon{stays}'"
+            ),
+        );
+        let ids = eventually("both daemons", || {
+            fs::read_to_string(sandbox.path("ids")).ok().filter(|ids| ids.lines().count() == 2)
+        });
+        ending.inspect(|signal| running.signal(signal));
+        running.finish();
+        let began = std::time::Instant::now();
+        eventually("the daemons to end", || {
+            ids.lines()
+                .all(|id| fs::read(format!("/proc/{id}/cmdline")).unwrap_or_default().is_empty())
+                .then_some(())
+        });
+        assert!(began.elapsed().as_secs() < 10, "{ending:?}");
+    }
+}
+
+#[test]
+fn a_server_needs_no_root_where_the_tun_device_allows_it_and_else_the_message_says_why() {
+    if !(can_make_namespaces() && has("setpriv") && has("iperf3")) {
+        return;
+    }
+    let (_alone, sandbox) = (alone(), Sandbox::new());
+    fs::set_permissions(sandbox.path(""), fs::Permissions::from_mode(0o777)).unwrap();
+    fs::copy(NARROWS, sandbox.path("narrows")).unwrap();
+    // The test has a /dev/net of its own, so the machine's device keeps its mode.
+    let as_nobody = |mode: &str, args: &str| -> Output {
+        let script = format!(
+            "mount -t tmpfs none /dev/net && mknod -m {mode} /dev/net/tun c 10 200 &&
+             exec setpriv --reuid 65534 --regid 65534 --clear-groups ./narrows shell {args}"
+        );
+        Running::start(
+            Command::new("unshare").args(["-nm", "sh", "-c", &script]).current_dir(sandbox.path("")),
+        )
+        .finish()
+    };
+    let with_server =
+        "--rate 20Mbit/s --ecn --server 'iperf3 -s -1 >/dev/null' -- sh -c 'iperf3 -J -c $NARROWS_HOST -t 1'";
+    assert!((10e6..20e6).contains(&received_bps(&common::json_of(&as_nobody("666", with_server), 0))));
+    assert!(text(&as_nobody("600", with_server).stderr).contains("may not open /dev/net/tun"));
+    assert!(text(&as_nobody("666", "-- true").stderr).contains("needs CAP_NET_ADMIN"));
+}
