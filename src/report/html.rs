@@ -30,8 +30,8 @@ pub(super) fn document(page: &Page) -> String {
     let help = match page.sections.is_empty() {
         true => "",
         false => {
-            "Hover for values, drag to zoom, double-click to zoom out, and click a name to hide its line. \
-             The results folder has each figure as SVG and CSV under figures/, by the name beside its title."
+            "Hover for values, drag to zoom, double-click to zoom out, click a name to hide it. \
+             Each figure is also in figures/, as SVG and CSV."
         }
     };
     format!(

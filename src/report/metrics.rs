@@ -22,7 +22,7 @@ pub(super) fn section(layout: &Layout) -> Section {
     let free: Vec<_> = layout.lines.iter().copied().chain(layout.across).collect();
     let note = match layout.entries.iter().any(|entry| entry.point.runs.len() > 1) {
         true => "Means over seeds, with 95% confidence intervals. Percentiles are of all seeds together.",
-        false => "Each point is one run, so there are no error bars; `repeat` adds seeds.",
+        false => "Each point is one run, so there are no error bars. The scenario key “repeat” adds seeds.",
     };
     Section::of("Across the sweep", note, &layout.slices(&free), |slice| {
         let figures = metrics_of(slice).into_iter().filter_map(|metric| figure(layout, slice, metric));

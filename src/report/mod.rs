@@ -4,6 +4,7 @@
 //! nothing but their folders.
 
 mod axis;
+mod contour;
 mod figure;
 mod html;
 mod latency;

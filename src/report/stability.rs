@@ -1,6 +1,7 @@
 //! For vrc swept over two of its gains or the load: the measured grid, under the predicted boundaries.
 
 use super::axis::{Axis, Scale};
+use super::contour;
 use super::figure::{Figure, Series};
 use super::layout::{Entry, Layout, Slice};
 use super::page::Section;
@@ -14,10 +15,6 @@ use crate::{Catalog, Draft, Scenario};
 /// Root-mean-square distances from the target, as shares of it, that divide the measured points.
 const STEADY: f64 = 0.35;
 const WILD: f64 = 0.6;
-/// A boundary is looked for along so many vertical lines, each in so many pieces.
-const COLUMNS: usize = 48;
-const PIECES: usize = 4;
-const HALVINGS: usize = 8;
 
 /// What the fluid model needs to know of a point.
 #[derive(Clone, Copy)]
@@ -142,7 +139,7 @@ fn figure(layout: &Layout, scenario: &Scenario, slice: &Slice, plane: [usize; 2]
         model.growth()
     };
     let line = |name, style, is_stable: &dyn Fn([f64; 2]) -> bool| {
-        Series::line(name, style, boundary(is_stable).into_iter().map(|[x, y]| (across.at(x), up.at(y))))
+        Series::line(name, style, contour::trace(is_stable).into_iter().map(|[x, y]| (across.at(x), up.at(y))))
     };
     series.push(line("predicted, true delay", Style::REFERENCE.solid(), &|at| growth(at).exact < 0.0));
     series.push(line("predicted, approximated delay", Style::REFERENCE, &|at| growth(at).pade < 0.0));
@@ -169,48 +166,5 @@ impl Span {
         } else {
             self.low + (self.high - self.low) * share
         }
-    }
-}
-
-/// The lowest edge between stable and unstable in the unit square, from left to right. NaN is a gap.
-fn boundary(is_stable: &dyn Fn([f64; 2]) -> bool) -> Vec<[f64; 2]> {
-    let edge_between = |mut a: [f64; 2], mut b: [f64; 2]| {
-        let middle = |a: [f64; 2], b: [f64; 2]| [(a[0] + b[0]) / 2.0, (a[1] + b[1]) / 2.0];
-        let side_of_a = is_stable(a);
-        (side_of_a != is_stable(b)).then(|| {
-            for _ in 0..HALVINGS {
-                let half_way = middle(a, b);
-                *if is_stable(half_way) == side_of_a { &mut a } else { &mut b } = half_way;
-            }
-            middle(a, b)
-        })
-    };
-    let (x_of, y_of) = (|column| column as f64 / COLUMNS as f64, |piece| piece as f64 / PIECES as f64);
-    let mut points: Vec<[f64; 2]> = Vec::new();
-    for column in 0..=COLUMNS {
-        let x = x_of(column);
-        let y = (0..PIECES)
-            .find_map(|piece| edge_between([x, y_of(piece)], [x, y_of(piece + 1)]))
-            .map_or(f64::NAN, |at| at[1]);
-        // Where the edge comes or goes between two columns, it does so through the bottom or the top.
-        if points.last().is_some_and(|before| before[1].is_nan() != y.is_nan()) {
-            points.extend([0.0, 1.0].into_iter().find_map(|y| edge_between([x_of(column - 1), y], [x, y])));
-        }
-        points.push([x, y]);
-    }
-    points
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::testing::close;
-
-    #[test]
-    fn a_boundary_is_followed_down_to_the_axis() {
-        let mut points = boundary(&|[x, y]| x.hypot(y) < 0.7);
-        points.retain(|[_, y]| y.is_finite());
-        points.iter().for_each(|[x, y]| close(x.hypot(*y), 0.7, 0.002));
-        assert_eq!((points[0][0], points.last().unwrap()[1]), (0.0, 0.0));
     }
 }

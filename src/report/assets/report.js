@@ -116,7 +116,7 @@ function axisOptions(axis, scale, width) {
     font: FONT,
     labelFont: FONT,
     labelSize: 20,
-    size: scale === "y" ? 56 : isTurned ? widest + 14 : 28,
+    size: scale === "y" ? Math.max(56, widest + 22) : isTurned ? widest + 14 : 28,
     rotate: isTurned ? -90 : 0,
     grid: { stroke: "#e4e4e4", width: 1, show: axis.scale !== "category" },
     ticks: { stroke: "#bbb", width: 1, size: 4 },
