@@ -43,21 +43,30 @@ fn browse(sandbox: &Sandbox, folder: &str) -> Value {
     let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking \
                  --disable-component-update --disable-sync --enable-logging=stderr --window-size=1200,900 \
                  --virtual-time-budget=20000 --dump-dom";
-    chromium.args(flags.split_whitespace()).args(rustix::process::geteuid().is_root().then_some("--no-sandbox"));
+    chromium
+        .args(flags.split_whitespace())
+        .args(rustix::process::geteuid().is_root().then_some("--no-sandbox"));
     chromium.arg(format!("--proxy-server={}", proxy.local_addr().unwrap()));
-    chromium.arg(format!("--user-data-dir={}", sandbox.path("profile").display())).arg(sandbox.path("alone.html"));
+    chromium
+        .arg(format!("--user-data-dir={}", sandbox.path("profile").display()))
+        .arg(sandbox.path("alone.html"));
     let output = Running::start(&mut chromium).finish();
 
     let (log, dom) = (text(&output.stderr), text(&output.stdout));
     assert!(!log.contains(":CONSOLE"), "{log}");
     let hex = dom.split("<body id=\"found\">").nth(1).and_then(|rest| rest.split('<').next()).expect(&log);
-    let bytes: Vec<_> = (0..hex.len()).step_by(2).map(|at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap()).collect();
+    let bytes: Vec<_> =
+        (0..hex.len()).step_by(2).map(|at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap()).collect();
     let found: Value = serde_json::from_slice(&bytes).unwrap();
     assert_eq!((&found["fetched"], &found["injected"]), (&json!([]), &json!(0)));
     for figure in found["figures"].as_array().unwrap() {
         assert!(number(&figure[1]) > 20.0, "{figure} is blank");
         for extension in ["svg", "csv"] {
-            assert!(sandbox.path(&format!("{folder}/figures/{}.{extension}", figure[0].as_str().unwrap())).is_file());
+            assert!(
+                sandbox
+                    .path(&format!("{folder}/figures/{}.{extension}", figure[0].as_str().unwrap()))
+                    .is_file()
+            );
         }
     }
     assert!(["zooms", "zoomsOut", "hides"].iter().all(|works| found[works] == true), "{found}");
@@ -66,7 +75,8 @@ fn browse(sandbox: &Sandbox, folder: &str) -> Value {
 
 #[track_caller]
 fn assert_has_figures(found: &Value, names: &[&str]) {
-    let drawn: Vec<_> = found["figures"].as_array().unwrap().iter().map(|figure| figure[0].as_str().unwrap()).collect();
+    let drawn: Vec<_> =
+        found["figures"].as_array().unwrap().iter().map(|figure| figure[0].as_str().unwrap()).collect();
     names.iter().for_each(|name| assert!(drawn.contains(name), "no {name} among {drawn:?}"));
 }
 
@@ -78,10 +88,16 @@ fn a_single_runs_report_works_in_a_browser() {
     let sandbox = Sandbox::new();
     let summary = sandbox.json("run demo --clock virtual --out out");
     let found = browse(&sandbox, "out");
-    assert_has_figures(&found, &["queue", "input-rate-against-capacity", "signal-probability", "goodput-by-group"]);
+    assert_has_figures(
+        &found,
+        &["queue", "input-rate-against-capacity", "signal-probability", "goodput-by-group"],
+    );
     assert_has_figures(&found, &["mean-window-by-group", "queueing-delay-cdf", "round-trip-percentiles"]);
     let (shown, link) = (found["text"].as_str().unwrap(), &summary["runs"][0]["links"][0]);
-    assert!(shown.contains("Fidelity is OK") && shown.contains(&format!("{:.1}", number(&link["queue_mean_pkt"]))));
+    assert!(
+        shown.contains("Fidelity is OK")
+            && shown.contains(&format!("{:.1}", number(&link["queue_mean_pkt"])))
+    );
     assert!(found["tip"].as_str().unwrap().ends_with(" packets"), "{}", found["tip"]);
 }
 
@@ -99,7 +115,8 @@ fn a_sweeps_report_works_in_a_browser_and_names_stay_text() {
 #[test]
 fn other_libraries_read_the_same_figures_from_the_files() {
     let python = || Command::new(std::env::var_os("NARROWS_PYTHON").unwrap_or("python3".into()));
-    let has_libraries = python().args(["-c", "import pandas, hdrh"]).output().is_ok_and(|tried| tried.status.success());
+    let has_libraries =
+        python().args(["-c", "import pandas, hdrh"]).output().is_ok_and(|tried| tried.status.success());
     if !requires(has_libraries, "Python with pandas and hdrhistogram") {
         return;
     }
@@ -115,7 +132,10 @@ fn other_libraries_read_the_same_figures_from_the_files() {
         for figure in ["count", "p50", "p90", "p99", "p999", "max"] {
             // The two libraries round a rank differently, which can move a percentile by one sample.
             let tolerance = if figure.starts_with('p') { 0.01 } else { 1e-12 };
-            assert!((number(&theirs[figure]) / number(&ours[figure]) - 1.0).abs() < tolerance, "{theirs} {ours}");
+            assert!(
+                (number(&theirs[figure]) / number(&ours[figure]) - 1.0).abs() < tolerance,
+                "{theirs} {ours}"
+            );
         }
     }
     let queue = number(&summary["points"][3]["metrics"]["links.0.queue_mean_pkt"]["mean"]);
@@ -130,7 +150,9 @@ fn other_libraries_read_the_same_figures_from_the_files() {
         assert!(found["numeric"][file].as_array().unwrap().contains(&json!(column)), "{file}");
     }
     let texts: Vec<_> = found["text"].as_array().unwrap().iter().map(|cell| cell.as_str().unwrap()).collect();
-    assert!(texts.contains(&format!("'{HOSTILE}").as_str()) && !texts.iter().any(|cell| cell.starts_with('=')));
+    assert!(
+        texts.contains(&format!("'{HOSTILE}").as_str()) && !texts.iter().any(|cell| cell.starts_with('='))
+    );
     assert_eq!(found["svg_tags"], json!(["clipPath", "g", "path", "rect", "svg", "text", "title"]));
 }
 
@@ -146,7 +168,11 @@ fn a_comparison_puts_a_run_beside_the_same_point_of_a_sweep() {
     let after = sandbox.json("run demo --clock virtual --set link.aqm.target=20 --out after");
     assert_eq!(sandbox.json("report before after --out both"), json!([before, after]));
     let queues = rows(&sandbox, "both/figures/sweep-mean-queue.csv");
-    let expected = [("before", 20.0, &before["runs"][0]), ("before", 100.0, &before["runs"][1]), ("after", 100.0, &after["runs"][0])];
+    let expected = [
+        ("before", 20.0, &before["runs"][0]),
+        ("before", 100.0, &before["runs"][1]),
+        ("after", 100.0, &after["runs"][0]),
+    ];
     assert_eq!(queues.len(), expected.len());
     for (row, (name, flows, run)) in queues.iter().zip(expected) {
         assert_eq!((row[0].as_str(), row[1].parse()), (name, Ok(flows)));
@@ -183,7 +209,9 @@ fn unknown_fields_are_ignored_and_a_newer_format_is_refused() {
     summary["runs"][0]["links"][0]["invented"] = json!({"later": [1]});
     assert_eq!(status(&summary.to_string()).0, Some(0));
     assert!(sandbox.read("out/summary.json").contains("invented"));
-    for (broken, reason) in [(r#"{"format": 2, "runs": "changed"}"#, "use a newer release"), ("{", "cannot read")] {
+    for (broken, reason) in
+        [(r#"{"format": 2, "runs": "changed"}"#, "use a newer release"), ("{", "cannot read")]
+    {
         let (status, said) = status(broken);
         assert!(status == Some(2) && said.contains(reason), "{said}");
     }
@@ -209,8 +237,12 @@ fn runs_with_parts_missing_still_get_a_report() {
     assert!(no_links.contains("goodput-by-group") && !no_links.contains("signal-probability"));
     let no_groups = report_with(&|summary| summary["runs"][0]["groups"] = json!({}));
     assert!(!no_groups.contains("goodput-by-group") && no_groups.contains("signal-probability"));
-    assert!(report_with(&|summary| summary["runs"][0]["complete"] = json!(false)).contains("the run ended early"));
-    let late = report_with(&|summary| summary["runs"][0]["fidelity"] = json!({"ok": false, "reasons": ["it stalled"]}));
+    assert!(
+        report_with(&|summary| summary["runs"][0]["complete"] = json!(false)).contains("the run ended early")
+    );
+    let late = report_with(&|summary| {
+        summary["runs"][0]["fidelity"] = json!({"ok": false, "reasons": ["it stalled"]})
+    });
     assert!(late.contains("do not trust") && late.contains("it stalled"));
     assert!(report_with(&|summary| summary["runs"] = json!([])).contains("Nothing was measured"));
     fs::remove_dir_all(sandbox.path("out/runs")).unwrap();

@@ -37,7 +37,9 @@ fn files(folder: &Path) -> BTreeMap<String, Vec<u8>> {
     for entry in fs::read_dir(folder).unwrap().map(Result::unwrap) {
         let name = entry.file_name().into_string().unwrap();
         if entry.path().is_dir() {
-            found.extend(files(&entry.path()).into_iter().map(|(inner, bytes)| (format!("{name}/{inner}"), bytes)));
+            found.extend(
+                files(&entry.path()).into_iter().map(|(inner, bytes)| (format!("{name}/{inner}"), bytes)),
+            );
         } else {
             found.insert(name, fs::read(entry.path()).unwrap());
         }
@@ -76,7 +78,11 @@ fn each_point_has_students_interval_over_its_seeds() {
 #[test]
 fn the_closing_table_has_a_row_for_each_point() {
     let table = text(&sandbox().run(RUN).stdout);
-    assert_eq!(table.lines().filter(|line| line.contains(" ±") && line.starts_with(['2', '8'])).count(), 4, "{table}");
+    assert_eq!(
+        table.lines().filter(|line| line.contains(" ±") && line.starts_with(['2', '8'])).count(),
+        4,
+        "{table}"
+    );
     assert!(table.lines().count() < 10, "{table}");
 }
 
@@ -186,7 +192,8 @@ impl Aqm for Fragile {
 fn a_run_that_panics_does_not_stop_the_rest() {
     let mut catalog = Catalog::default();
     catalog.add_aqm("fragile", "panics", |_, _| Ok(Fragile));
-    let scenario = Draft::parse("own", &SWEEP.replace("\"red\"", "\"fragile\"")).unwrap().check(&catalog).unwrap();
+    let scenario =
+        Draft::parse("own", &SWEEP.replace("\"red\"", "\"fragile\"")).unwrap().check(&catalog).unwrap();
     let (sandbox, mut options) = (Sandbox::new(), RunOptions::new(Clock::Virtual));
     let in_memory = narrows::run(&scenario, &options).unwrap();
     options.folder = Some(Folder::create(sandbox.path("own")).unwrap());
@@ -210,13 +217,20 @@ fn a_full_disk_is_an_error_after_what_was_measured() {
     let on_small_disk = |then: &str| {
         let script = format!("mount -t tmpfs -o size=160k none small && {then}");
         let mut command = Command::new("unshare");
-        command.args(["--map-root-user", "--mount", "sh", "-c", &script, NARROWS]).current_dir(sandbox.path("."));
+        command
+            .args(["--map-root-user", "--mount", "sh", "-c", &script, NARROWS])
+            .current_dir(sandbox.path("."));
         command
     };
-    if !requires(on_small_disk("true").output().is_ok_and(|tried| tried.status.success()), "unshare and a tmpfs") {
+    if !requires(
+        on_small_disk("true").output().is_ok_and(|tried| tried.status.success()),
+        "unshare and a tmpfs",
+    ) {
         return;
     }
-    let script = format!("\"$0\" {RUN} --jobs 1 --json --out small/out; status=$?; cp -r small/out rescued; exit $status");
+    let script = format!(
+        "\"$0\" {RUN} --jobs 1 --json --out small/out; status=$?; cp -r small/out rescued; exit $status"
+    );
     let output = Running::start(&mut on_small_disk(&script)).finish();
     let summary = json_of(&output, 1);
     assert!(text(&output.stderr).contains("No space left on device"), "{}", text(&output.stderr));
@@ -231,7 +245,9 @@ fn a_full_disk_is_an_error_after_what_was_measured() {
 #[test]
 fn the_runs_of_a_large_sweep_are_small() {
     let sandbox = Sandbox::new();
-    sandbox.json("run demo --clock virtual --set repeat=1800 --set flows.bulk.count=5000 --shard 1/1800 --out out");
+    sandbox.json(
+        "run demo --clock virtual --set repeat=1800 --set flows.bulk.count=5000 --shard 1/1800 --out out",
+    );
     let run = files(&sandbox.path("out/runs/0001"));
     assert!(run.values().map(Vec::len).sum::<usize>() * 1800 < 150_000_000);
     assert!(text(&run["flows.csv"]).lines().count() <= 112);
@@ -243,8 +259,12 @@ fn every_point_of_the_studies_runs() {
     let ran = studies.map(|(name, _)| {
         let mut draft = Draft::open(name).unwrap();
         draft.set("duration=1.5s").unwrap().set("warmup=0s").unwrap().set("repeat=1").unwrap();
-        let summary = narrows::run(&draft.check(&Catalog::default()).unwrap(), &RunOptions::new(Clock::Virtual));
-        assert!(summary.unwrap().runs.iter().all(|run| run.complete && run.links[0].delivered_pkt > 0), "{name}");
+        let summary =
+            narrows::run(&draft.check(&Catalog::default()).unwrap(), &RunOptions::new(Clock::Virtual));
+        assert!(
+            summary.unwrap().runs.iter().all(|run| run.complete && run.links[0].delivered_pkt > 0),
+            "{name}"
+        );
     });
     assert_eq!(ran.count(), 7);
 }

@@ -12,20 +12,23 @@ type Side = [Corner; 2];
 /// The curves where `is_inside` changes, one after another with a NaN between them.
 pub(super) fn trace(is_inside: &dyn Fn([f64; 2]) -> bool) -> Vec<[f64; 2]> {
     let place = |corner: Corner| corner.map(|index| index as f64 / CELLS as f64);
-    let inside: Vec<Vec<_>> = (0..=CELLS).map(|x| (0..=CELLS).map(|y| is_inside(place([x, y]))).collect()).collect();
+    let inside: Vec<Vec<_>> =
+        (0..=CELLS).map(|x| (0..=CELLS).map(|y| is_inside(place([x, y]))).collect()).collect();
     let has = |[x, y]: Corner| inside[x][y];
 
     let mut joins: BTreeMap<Side, Vec<Side>> = BTreeMap::new();
     for (x, y) in (0..CELLS).flat_map(|x| (0..CELLS).map(move |y| (x, y))) {
         let [a, b, c, d] = [[x, y], [x + 1, y], [x + 1, y + 1], [x, y + 1]];
-        let crossed: Vec<_> = [[a, b], [b, c], [d, c], [a, d]].into_iter().filter(|&[from, to]| has(from) != has(to)).collect();
+        let crossed: Vec<_> =
+            [[a, b], [b, c], [d, c], [a, d]].into_iter().filter(|&[from, to]| has(from) != has(to)).collect();
         for pair in crossed.chunks_exact(2) {
             joins.entry(pair[0]).or_default().push(pair[1]);
             joins.entry(pair[1]).or_default().push(pair[0]);
         }
     }
     let crossing = |side: Side| {
-        let (mut ends, middle) = (side.map(place), |[a, b]: [[f64; 2]; 2]| [(a[0] + b[0]) / 2.0, (a[1] + b[1]) / 2.0]);
+        let (mut ends, middle) =
+            (side.map(place), |[a, b]: [[f64; 2]; 2]| [(a[0] + b[0]) / 2.0, (a[1] + b[1]) / 2.0]);
         for _ in 0..HALVINGS {
             let half_way = middle(ends);
             ends[usize::from(is_inside(half_way) != has(side[0]))] = half_way;
@@ -35,7 +38,9 @@ pub(super) fn trace(is_inside: &dyn Fn([f64; 2]) -> bool) -> Vec<[f64; 2]> {
 
     let mut points = Vec::new();
     // An open curve is followed from one of its ends, which have one neighbour.
-    while let Some((&start, _)) = joins.iter().filter(|(_, next)| !next.is_empty()).min_by_key(|(_, next)| next.len()) {
+    while let Some((&start, _)) =
+        joins.iter().filter(|(_, next)| !next.is_empty()).min_by_key(|(_, next)| next.len())
+    {
         let mut side = start;
         points.push(crossing(side));
         while let Some(next) = joins.entry(side).or_default().pop() {

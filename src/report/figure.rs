@@ -97,6 +97,11 @@ impl Figure {
         Some(Self { name: name.into(), title: title.into(), x, y, series, warmup: 0.0 })
     }
 
+    /// Whether it has so many categories that it needs two columns.
+    pub fn is_wide(&self) -> bool {
+        self.x.ticks.len() > 10
+    }
+
     /// A row for each point, in the units of the axes.
     pub fn to_table(&self) -> Table {
         let has_bars = self.series.iter().any(|series| series.error.iter().any(|error| error.is_finite()));

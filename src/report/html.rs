@@ -116,7 +116,8 @@ fn figure(figure: &Figure) -> String {
     // Without a `<`, no name can end the element that holds the data.
     let data = serde_json::to_string(figure).unwrap_or_default().replace('<', "\\u003c");
     format!(
-        "<figure><figcaption>{} <small>{}</small></figcaption><script type=\"application/json\">{data}</script></figure>\n",
+        "<figure{}><figcaption>{} <small>{}</small></figcaption><script type=\"application/json\">{data}</script></figure>\n",
+        if figure.is_wide() { " class=\"wide\"" } else { "" },
         escape(&figure.title),
         figure.name
     )

@@ -210,7 +210,7 @@ impl Dimension {
         let numbers =
             quantities.filter(|all| key != "case" && key != RESULTS && !all.is_empty()).and_then(|all| {
                 let unit = all[0].1;
-                let unit_shown = if unit.is_empty() && key.ends_with("buffer") { "pkt" } else { unit };
+                let unit_shown = if unit.is_empty() && key.ends_with("buffer") { "packets" } else { unit };
                 let numbers = all.iter().map(|(number, its_unit)| (*its_unit == unit).then_some(*number));
                 Some((numbers.collect::<Option<_>>()?, unit_shown.into()))
             });
@@ -226,14 +226,27 @@ impl Dimension {
         self.numbers.as_ref().map_or(index as f64, |(numbers, _)| numbers[index])
     }
 
+    /// Words for the keys that are swept most, since a figure's readers have not seen the scenario.
+    pub fn title(&self) -> String {
+        match self.key.split('.').collect::<Vec<_>>().as_slice() {
+            ["flows", group, "count"] => format!("Number of {group} flows"),
+            ["flows", group, "rtt"] => format!("Base round trip of {group} flows"),
+            ["flows", _, "traffic", "sessions"] => "Web sessions".into(),
+            ["link", "aqm"] => "AQM".into(),
+            ["link", "aqm", gain @ ("kp" | "ki" | "kd")] => gain.to_uppercase(),
+            ["link", key] => format!("Link {key}"),
+            _ => self.key.clone(),
+        }
+    }
+
     pub fn axis(&self) -> Axis {
         let Some((numbers, unit)) = &self.numbers else {
-            return categories(&self.key, self.values.iter().cloned());
+            return categories(&self.title(), self.values.iter().cloned());
         };
         let mut sorted = numbers.clone();
         sorted.sort_by(f64::total_cmp);
         let is_log = sorted[0] > 0.0 && sorted[sorted.len() - 1] >= 15.0 * sorted[0] && is_geometric(&sorted);
-        let axis = Axis::new(&self.key, unit).close_up();
+        let axis = Axis::new(&self.title(), unit).close_up();
         if !is_log && sorted.len() > 10 {
             return axis;
         }

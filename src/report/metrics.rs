@@ -54,7 +54,7 @@ fn figure(layout: &Layout, slice: &Slice, metric: Metric) -> Option<Figure> {
     let x = match (across, layout.lines.as_slice()) {
         (Some((_, dimension)), _) => dimension.axis(),
         (None, keys) => {
-            let keys: Vec<_> = keys.iter().map(|&index| layout.dimensions[index].key.as_str()).collect();
+            let keys: Vec<_> = keys.iter().map(|&index| layout.dimensions[index].title()).collect();
             categories(&keys.join(", "), lines.iter().map(|entries| entries[0].name.clone()))
         }
     };

@@ -240,7 +240,9 @@ fn points(layout: &Layout) -> Grid {
     ];
     let notes: Vec<String> =
         notes.into_iter().filter_map(|(applies, note)| applies.then_some(note)).collect();
-    let rows = layout.entries.iter().take(MOST_ROWS).map(row);
+    // What is compared stands together.
+    let rows =
+        layout.slices(&layout.lines).into_iter().flat_map(|slice| slice.entries).take(MOST_ROWS).map(row);
     Grid { caption: notes.join(" "), ..Grid::new(&heading, layout.dimensions.len(), rows) }
 }
 

@@ -71,7 +71,9 @@ impl Page {
             sections.extend(stability::section(layout));
             sections.push(metrics::section(layout));
         }
-        sections.push(tradeoff::section(layout));
+        // Cases have little in common, so a figure for each says more than one across them.
+        let has_cases = layout.across.is_some_and(|index| layout.dimensions[index].numbers.is_none());
+        sections.insert(if has_cases { 0 } else { sections.len() }, tradeoff::section(layout));
         sections.extend(details(layout));
         sections.retain(|section| section.views.iter().any(|(_, figures)| !figures.is_empty()));
 

@@ -139,7 +139,11 @@ fn figure(layout: &Layout, scenario: &Scenario, slice: &Slice, plane: [usize; 2]
         model.growth()
     };
     let line = |name, style, is_stable: &dyn Fn([f64; 2]) -> bool| {
-        Series::line(name, style, contour::trace(is_stable).into_iter().map(|[x, y]| (across.at(x), up.at(y))))
+        Series::line(
+            name,
+            style,
+            contour::trace(is_stable).into_iter().map(|[x, y]| (across.at(x), up.at(y))),
+        )
     };
     series.push(line("predicted, true delay", Style::REFERENCE.solid(), &|at| growth(at).exact < 0.0));
     series.push(line("predicted, approximated delay", Style::REFERENCE, &|at| growth(at).pade < 0.0));

@@ -1,13 +1,13 @@
-//! A figure as an SVG file, sized for one column of a paper. Its caption is the paper's to give.
+//! A figure as an SVG file, sized for one column of a paper, or two. Its caption is the paper's to give.
 
 use std::fmt::Write;
 
 use super::axis::{Axis, Scale};
 use super::figure::{Figure, Series, escape};
 
-const WIDTH: f64 = 480.0;
+const COLUMN_WIDTH: f64 = 480.0;
 const PLOT_HEIGHT: f64 = 230.0;
-const RIGHT: f64 = WIDTH - 18.0;
+const RIGHT_MARGIN: f64 = 18.0;
 const LINE_HEIGHT: f64 = 17.0;
 /// About the mean width of a letter. Text cannot be measured without its font.
 const LETTER: f64 = 6.6;
@@ -19,26 +19,34 @@ const SAMPLE: f64 = 24.0;
 struct Canvas<'a> {
     figure: &'a Figure,
     left: f64,
+    right: f64,
     top: f64,
     body: String,
 }
 
 pub(super) fn draw(figure: &Figure) -> String {
     let y_ticks = figure.y.ticks_to_draw();
-    let mut canvas = Canvas { figure, left: widest(&y_ticks) + 34.0, top: 0.0, body: String::new() };
+    let width = if figure.is_wide() { 2.0 * COLUMN_WIDTH } else { COLUMN_WIDTH };
+    let mut canvas = Canvas {
+        figure,
+        left: widest(&y_ticks) + 34.0,
+        right: width - RIGHT_MARGIN,
+        top: 0.0,
+        body: String::new(),
+    };
     canvas.legend();
     canvas.warmup();
     canvas.y_axis(&y_ticks);
     let height = canvas.x_axis(&figure.x.ticks_to_draw());
-    let Canvas { left, top, .. } = canvas;
-    let area = format!(r#"x="{left:.1}" y="{top}" width="{:.1}" height="{PLOT_HEIGHT}""#, RIGHT - left);
+    let Canvas { left, right, top, .. } = canvas;
+    let area = format!(r#"x="{left:.1}" y="{top}" width="{:.1}" height="{PLOT_HEIGHT}""#, right - left);
     canvas.put(format_args!(r##"<rect {area} fill="none" stroke="#333"/>"##));
     canvas.put(format_args!(r#"<clipPath id="area"><rect {area}/></clipPath>"#));
     figure.series.iter().for_each(|series| canvas.series(series));
     format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height:.0}\" \
-         viewBox=\"0 0 {WIDTH} {height:.0}\" font-family=\"Helvetica, Arial, sans-serif\" font-size=\"12\">\n\
-         <title>{}</title>\n<rect width=\"{WIDTH}\" height=\"{height:.0}\" fill=\"#fff\"/>\n{}</svg>\n",
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height:.0}\" \
+         viewBox=\"0 0 {width} {height:.0}\" font-family=\"Helvetica, Arial, sans-serif\" font-size=\"12\">\n\
+         <title>{}</title>\n<rect width=\"{width}\" height=\"{height:.0}\" fill=\"#fff\"/>\n{}</svg>\n",
         escape(&figure.title),
         canvas.body
     )
@@ -54,7 +62,7 @@ impl Canvas<'_> {
     }
 
     fn x_at(&self, place: f64) -> f64 {
-        self.left + share(&self.figure.x, place) * (RIGHT - self.left)
+        self.left + share(&self.figure.x, place) * (self.right - self.left)
     }
 
     fn y_at(&self, place: f64) -> f64 {
@@ -72,7 +80,7 @@ impl Canvas<'_> {
             let name = shortened(&series.name, LONGEST_NAME);
             let sample = if series.has_line { SAMPLE } else { 10.0 };
             let width = sample + 5.0 + name.chars().count() as f64 * LETTER;
-            if x > self.left && x + width > WIDTH {
+            if x > self.left && x + width > self.right + RIGHT_MARGIN {
                 (x, y) = (self.left, y + LINE_HEIGHT);
             }
             if series.has_line {
@@ -95,7 +103,7 @@ impl Canvas<'_> {
     fn warmup(&mut self) {
         if self.figure.warmup > 0.0 {
             let (left, top, width) =
-                (self.left, self.top, self.x_at(self.figure.warmup).min(RIGHT) - self.left);
+                (self.left, self.top, self.x_at(self.figure.warmup).min(self.right) - self.left);
             self.put(format_args!(
                 r##"<rect x="{left:.1}" y="{top}" width="{width:.1}" height="{PLOT_HEIGHT}" fill="#f2f2f2"/>"##
             ));
@@ -103,11 +111,11 @@ impl Canvas<'_> {
     }
 
     fn y_axis(&mut self, ticks: &[(f64, String)]) {
-        let left = self.left;
+        let (left, right) = (self.left, self.right);
         for (place, label) in ticks {
             let y = self.y_at(*place);
             self.put(format_args!(
-                r##"<path d="M{left:.1} {y:.1}H{RIGHT}" stroke="#ddd" stroke-width="0.6"/>"##
+                r##"<path d="M{left:.1} {y:.1}H{right}" stroke="#ddd" stroke-width="0.6"/>"##
             ));
             self.put(format_args!(
                 r#"<text x="{:.1}" y="{:.1}" text-anchor="end">{}</text>"#,
@@ -125,7 +133,7 @@ impl Canvas<'_> {
     /// Gives the height of the whole figure.
     fn x_axis(&mut self, ticks: &[(f64, String)]) -> f64 {
         let bottom = self.bottom();
-        let is_crowded = widest(ticks) + 4.0 > (RIGHT - self.left) / ticks.len() as f64;
+        let is_crowded = widest(ticks) + 4.0 > (self.right - self.left) / ticks.len() as f64;
         let is_turned = is_crowded && self.figure.x.scale == Scale::Category;
         let mut free_from = 0.0;
         for (place, label) in ticks {
@@ -148,7 +156,7 @@ impl Canvas<'_> {
         }
         let y = bottom + 22.0 + if is_turned { widest(ticks) } else { 14.0 };
         let (middle, label) =
-            ((self.left + RIGHT) / 2.0, escape(&shortened(&self.figure.x.label(), LONGEST_NAME)));
+            ((self.left + self.right) / 2.0, escape(&shortened(&self.figure.x.label(), LONGEST_NAME)));
         self.put(format_args!(
             r#"<text x="{middle:.1}" y="{y:.1}" text-anchor="middle" font-size="13">{label}</text>"#
         ));
@@ -197,9 +205,10 @@ impl Canvas<'_> {
         path
     }
 
+    /// Translucent, so that markers in one place all show.
     fn marker(&mut self, series: &Series, (x, y): (f64, f64)) {
         let (shape, colour) = (series.style.marker, series.style.colour());
-        self.put(format_args!(r#"<path transform="translate({x:.1} {y:.1})" d="{shape}" fill="{colour}"/>"#));
+        self.put(format_args!(r#"<path transform="translate({x:.1} {y:.1})" d="{shape}" fill="{colour}" fill-opacity="0.45" stroke="{colour}"/>"#));
     }
 }
 

@@ -1,6 +1,6 @@
 //! The figures of each sweep point, over its seeds.
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -36,18 +36,14 @@ impl PointSummary {
     pub(super) fn of(runs: &[RunSummary]) -> Vec<Self> {
         let mut points: Vec<_> =
             runs.chunk_by(|a, b| a.point == b.point && a.params == b.params).map(Self::of_one).collect();
-        let mut axes: IndexMap<&str, Vec<&Value>> = IndexMap::new();
-        for (key, value) in runs.iter().flat_map(|run| &run.params).filter(|(_, value)| value.is_object()) {
-            let tables = axes.entry(key).or_default();
-            if !tables.contains(&value) {
-                tables.push(value);
-            }
+        let mut axes: IndexMap<String, IndexSet<Value>> = IndexMap::new();
+        for (key, value) in points.iter().flat_map(|point| &point.params) {
+            axes.entry(key.clone()).or_default().insert(value.clone());
         }
         for point in &mut points {
-            for (key, value) in &point.params {
-                let text = label_among(value, axes.get(key.as_str()).map_or(&[], Vec::as_slice), runs, key);
-                point.labels.insert(key.clone(), text);
-            }
+            let labels =
+                point.params.iter().map(|(key, value)| (key.clone(), label_among(value, &axes[key])));
+            point.labels = labels.collect();
         }
         points
     }
@@ -240,14 +236,15 @@ fn spell(table: &serde_json::Map<String, Value>, matters: impl Fn(&str) -> bool)
     table.get("kind").map(label).into_iter().chain(keys).collect::<Vec<_>>().join(" ")
 }
 
-/// `tables` are the values of `key` that are tables.
-fn label_among(value: &Value, tables: &[&Value], runs: &[RunSummary], key: &str) -> String {
-    let (Value::Object(table), Some(kind)) = (value, value.get("kind")) else { return label(value) };
-    if runs.iter().any(|run| run.params.get(key) == Some(kind)) {
-        return label(value);
+/// A swept value, as briefly as tells it from `all` the values of its key.
+fn label_among(value: &Value, all: &IndexSet<Value>) -> String {
+    match (value, value.get("kind")) {
+        (Value::Object(table), Some(kind)) if !all.contains(kind) => {
+            let of_its_kind = || all.iter().filter(|other| other.get("kind") == Some(kind));
+            spell(table, |key| of_its_kind().any(|other| other.get(key) != table.get(key)))
+        }
+        _ => label(value),
     }
-    let of_its_kind = || tables.iter().filter(|other| other.get("kind") == Some(kind));
-    spell(table, |key| of_its_kind().any(|other| other.get(key) != table.get(key)))
 }
 
 #[cfg(test)]

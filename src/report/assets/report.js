@@ -40,7 +40,12 @@ function drawMarker(pen, series, at) {
   pen.save();
   pen.translate(...at);
   pen.scale(1.15, 1.15);
-  pen.fill(new Path2D(series.marker));
+  const shape = new Path2D(series.marker);
+  pen.setLineDash([]);
+  pen.lineWidth = 1;
+  pen.stroke(shape);
+  pen.globalAlpha = 0.45;
+  pen.fill(shape);
   pen.restore();
 }
 
@@ -117,8 +122,8 @@ function axisOptions(axis, scale, width) {
     labelFont: FONT,
     labelSize: 20,
     size: scale === "y" ? Math.max(56, widest + 22) : isTurned ? widest + 14 : 28,
-    rotate: isTurned ? -90 : 0,
-    grid: { stroke: "#e4e4e4", width: 1, show: axis.scale !== "category" },
+    rotate: isTurned ? 90 : 0,
+    grid: { stroke: "#e4e4e4", width: 1 },
     ticks: { stroke: "#bbb", width: 1, size: 4 },
     ...ticks,
   };
