@@ -4,7 +4,7 @@
 //! p += a (q − target) − b (q_prev − target)
 //! ```
 
-use super::regulator::LinearLaw;
+use super::regulator::{Design, Estimates, InputRate, LinearLaw, SelfTuning, Tuned, read_max_rtt};
 use super::{Aqm, LinkFacts, PacketInfo, Queue, Rng, Verdict};
 use crate::Result;
 use crate::params::Params;
@@ -50,19 +50,30 @@ impl Aqm for Pi {
     }
 }
 
-pub(super) fn configure(params: &mut Params, link: &LinkFacts) -> Result<Pi> {
+/// `gains = "auto"`: vrc's rule without the rate term. Flows that are clocked by their ACKs slow down as the
+/// queue grows, which damps the loop in its place.
+fn design(Estimates { capacity, load, rtt }: Estimates) -> Design {
+    Design { gain: load / capacity, reset: 0.2 / rtt, drain: 1.0 / rtt, uses_rate: false }
+}
+
+pub(super) fn configure(params: &mut Params, link: &LinkFacts) -> Result<Tuned<Pi>> {
     let target = link.target(params, 50.0)?;
-    let a = params.positive("a", 0.000304, "weight of the present excess queue")?;
-    let b = params.get("b", 0.0003, "weight of the previous excess queue")?;
     let frequency = params.get("frequency", 100.0, "samples per second")?;
     params.require((0.001..=100_000.0).contains(&frequency), "frequency", "must be from 0.001 to 100000")?;
+    let interval = Time::from_secs_f64(1.0 / frequency);
+    if let Some(max_rtt) = read_max_rtt(params, &["a", "b"])? {
+        // The law does not use the input rate; it is only shown.
+        let input = InputRate::new(interval, max_rtt);
+        return Ok(Tuned::Auto(SelfTuning::new(design, max_rtt, target, input, link)));
+    }
+    let a = params.positive("a", 0.000304, "weight of the present excess queue")?;
+    let b = params.get("b", 0.0003, "weight of the previous excess queue")?;
     params.require(
         a >= b,
         if params.has("a") { "a" } else { "b" },
         format_args!("a ({a}) must not be below b ({b}), or a long queue would lower the probability"),
     )?;
-    let interval = Time::from_secs_f64(1.0 / frequency);
-    Ok(Pi { target, a, b, interval, previous_length: 0.0, probability: 0.0 })
+    Ok(Tuned::Fixed(Pi { target, a, b, interval, previous_length: 0.0, probability: 0.0 }))
 }
 
 #[cfg(test)]
@@ -71,7 +82,7 @@ mod tests {
     use crate::testing::{close, params};
 
     fn pi(keys: &str) -> Result<Pi> {
-        configure(&mut params(keys), &LinkFacts::EXAMPLE)
+        configure(&mut params(keys), &LinkFacts::EXAMPLE).map(Tuned::fixed)
     }
 
     #[test]

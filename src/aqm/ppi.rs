@@ -5,7 +5,9 @@
 //! e = r − C − kq (target − q)          p = kr (e + ∫e dt / Tr)
 //! ```
 
-use super::regulator::{InputRate, LinearLaw, bound_integral};
+use super::regulator::{
+    Design, Estimates, InputRate, LinearLaw, SelfTuning, Tuned, read_max_rtt, read_windup,
+};
 use super::{Aqm, LinkFacts, PacketInfo, Queue, Rng, Verdict};
 use crate::Result;
 use crate::params::Params;
@@ -15,6 +17,7 @@ use crate::units::Time;
 pub(super) struct Ppi {
     target: f64,
     kq: f64,
+    windup: f64,
     regulator: RateRegulator,
     input: InputRate,
     /// `kr ∫e dt / Tr`
@@ -26,7 +29,8 @@ impl Aqm for Ppi {
     fn on_interval(&mut self, queue: &Queue) {
         let RateRegulator { kr, tr } = self.regulator;
         let error = self.input.update(queue) - queue.capacity() - self.kq * (self.target - queue.length());
-        self.integral = bound_integral(self.integral + kr / tr * self.input.interval.as_secs_f64() * error);
+        self.integral += kr / tr * self.input.interval.as_secs_f64() * error;
+        self.integral = self.integral.clamp(-self.windup, 1.0);
         self.probability = (kr * error + self.integral).clamp(0.0, 1.0);
     }
 
@@ -50,6 +54,7 @@ impl Aqm for Ppi {
             rate_integral: kr / tr,
             queue_integral: kr / tr * self.kq,
             target: self.target,
+            windup: self.windup,
             filter: self.input.filter,
             interval: self.input.interval,
         })
@@ -84,24 +89,35 @@ impl Rule {
         RateRegulator { kr: self.a1 / kg * (rtt / tg).powf(self.b1), tr: tg / (self.a2 + self.b2 * rtt / tg) }
     }
 
+    /// `gains = "auto"`: the same rule, with the estimates for its design point.
+    fn design_on_line(self, Estimates { capacity, load, rtt }: Estimates) -> Design {
+        let RateRegulator { kr, tr } = self.design(capacity, load * rtt * capacity, rtt);
+        // Tr grows with the window, to minutes on a fast link: too slow to find the target.
+        Design { gain: kr, reset: (1.0 / tr).max(0.2 / rtt), drain: 0.5 / rtt, uses_rate: true }
+    }
+
     /// Tr is positive only while each flow's window, `RC/N`, is above this.
     fn least_window(self) -> f64 {
         -2.0 * self.b2 / self.a2
     }
 }
 
-pub(super) fn configure(params: &mut Params, link: &LinkFacts) -> Result<Ppi> {
+pub(super) fn configure(params: &mut Params, link: &LinkFacts) -> Result<Tuned<Ppi>> {
     let target = link.target(params, 50.0)?;
     let rule = params.get("rule", "ise".to_owned(), "what the design minimises: ise or iae")?;
-    let rule = match rule.to_lowercase().as_str() {
-        "ise" => Rule::ISE,
-        "iae" => Rule::IAE,
+    let (rule, design): (_, fn(Estimates) -> Design) = match rule.to_lowercase().as_str() {
+        "ise" => (Rule::ISE, |estimates| Rule::ISE.design_on_line(estimates)),
+        "iae" => (Rule::IAE, |estimates| Rule::IAE.design_on_line(estimates)),
         _ => return Err(params.error("rule", format_args!("`{rule}` must be ise or iae"))),
     };
+    let input = InputRate::configure(params)?;
+    if let Some(max_rtt) = read_max_rtt(params, &["design_flows", "design_rtt", "kq", "windup"])? {
+        return Ok(Tuned::Auto(SelfTuning::new(design, max_rtt, target, input, link)));
+    }
     let flows = params.positive("design_flows", 50.0, "the number of flows that the gains are made for")?;
     let rtt = params.positive("design_rtt", Time::from_millis(140), "their round trip, with queueing")?;
     let kq = params.get("kq", 1.0, "how fast the outer loop drains the excess queue, per second")?;
-    let input = InputRate::configure(params)?;
+    let windup = read_windup(params)?;
 
     let (window, least) = (rtt.as_secs_f64() * link.capacity() / flows, rule.least_window());
     params.require(
@@ -114,7 +130,7 @@ pub(super) fn configure(params: &mut Params, link: &LinkFacts) -> Result<Ppi> {
     )?;
     let regulator = rule.design(link.capacity(), flows, rtt.as_secs_f64());
     params.require(regulator.kr.is_normal(), "design_flows", "is too small to design gains for")?;
-    Ok(Ppi { target, kq, regulator, input, integral: 0.0, probability: 0.0 })
+    Ok(Tuned::Fixed(Ppi { target, kq, windup, regulator, input, integral: 0.0, probability: 0.0 }))
 }
 
 #[cfg(test)]
@@ -124,7 +140,7 @@ mod tests {
     use crate::units::Size;
 
     fn ppi(keys: &str) -> Result<Ppi> {
-        configure(&mut params(keys), &LinkFacts::EXAMPLE)
+        configure(&mut params(keys), &LinkFacts::EXAMPLE).map(Tuned::fixed)
     }
 
     #[test]

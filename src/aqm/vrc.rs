@@ -8,7 +8,9 @@
 //!
 //! This is PID control of the queue: KD = alpha, KP = alpha (beta + gamma), KI = alpha beta gamma.
 
-use super::regulator::{InputRate, LinearLaw, bound_integral};
+use super::regulator::{
+    Design, Estimates, InputRate, LinearLaw, SelfTuning, Tuned, read_max_rtt, read_windup,
+};
 use super::{Aqm, LinkFacts, PacketInfo, Queue, Rng, Verdict};
 use crate::Result;
 use crate::params::Params;
@@ -18,6 +20,7 @@ use crate::units::Time;
 pub(super) struct Vrc {
     target: f64,
     gains: Gains,
+    windup: f64,
     input: InputRate,
     offset: f64,
     virtual_rate: f64,
@@ -32,7 +35,7 @@ impl Aqm for Vrc {
 
         let target_rate = queue.capacity() + gamma * shortfall;
         self.offset += beta * ts * (rate - target_rate) - omega_squared * ts * shortfall;
-        self.offset = bound_integral(alpha * self.offset) / alpha;
+        self.offset = self.offset.clamp(-self.windup / alpha, 1.0 / alpha);
         self.virtual_rate = target_rate - self.offset;
         self.probability = (alpha * (rate - self.virtual_rate)).clamp(0.0, 1.0);
     }
@@ -55,7 +58,7 @@ impl Aqm for Vrc {
 
     fn linear_law(&self) -> Option<LinearLaw> {
         let InputRate { filter, interval, .. } = self.input;
-        Some(LinearLaw { target: self.target, filter, interval, ..self.gains.law() })
+        Some(LinearLaw { target: self.target, windup: self.windup, filter, interval, ..self.gains.law() })
     }
 }
 
@@ -94,15 +97,28 @@ impl Gains {
     }
 }
 
-pub(super) fn configure(params: &mut Params, link: &LinkFacts) -> Result<Vrc> {
-    Ok(Vrc {
-        target: link.target(params, 50.0)?,
-        gains: read_gains(params)?,
-        input: InputRate::configure(params)?,
+/// `gains = "auto"`. The flows' response over one round trip, `τ2 R`, is about `C / (2 load)`, so this alpha
+/// keeps the loop's gain near a half. Gamma cancels the queue's own lag, and beta lies well below it.
+fn design(Estimates { capacity, load, rtt }: Estimates) -> Design {
+    Design { gain: load / capacity, reset: 0.2 / rtt, drain: 1.0 / rtt, uses_rate: true }
+}
+
+pub(super) fn configure(params: &mut Params, link: &LinkFacts) -> Result<Tuned<Vrc>> {
+    let target = link.target(params, 50.0)?;
+    let input = InputRate::configure(params)?;
+    if let Some(max_rtt) = read_max_rtt(params, &["alpha", "beta", "gamma", "kd", "kp", "ki", "windup"])? {
+        return Ok(Tuned::Auto(SelfTuning::new(design, max_rtt, target, input, link)));
+    }
+    let (gains, windup) = (read_gains(params)?, read_windup(params)?);
+    Ok(Tuned::Fixed(Vrc {
+        target,
+        gains,
+        windup,
+        input,
         offset: 0.0,
         virtual_rate: link.capacity(),
         probability: 0.0,
-    })
+    }))
 }
 
 fn read_gains(params: &mut Params) -> Result<Gains> {
@@ -148,7 +164,7 @@ mod tests {
     use crate::units::Size;
 
     fn unfiltered() -> Vrc {
-        configure(&mut params("rate_filter = '0s'"), &LinkFacts::EXAMPLE).unwrap()
+        configure(&mut params("rate_filter = '0s'"), &LinkFacts::EXAMPLE).unwrap().fixed()
     }
 
     #[test]
@@ -177,7 +193,7 @@ mod tests {
     #[test]
     fn complex_beta_and_gamma_still_give_pid_control() {
         let keys = "kd = 0.0001\nkp = 0.0001\nki = 0.002\nrate_filter = '0s'";
-        let mut vrc = configure(&mut params(keys), &LinkFacts::EXAMPLE).unwrap();
+        let mut vrc = configure(&mut params(keys), &LinkFacts::EXAMPLE).unwrap().fixed();
         // In one interval the queue grows from the target by 10: a slope of 1000 packets/s.
         vrc.on_interval(&Queue { arrived: Size::from_bytes(22_500), ..Queue::holding(60) });
         close(vrc.probability, 0.0001 * 1000.0 + 0.0001 * 10.0 + 0.002 * 10.0 * 0.01, 1e-5);

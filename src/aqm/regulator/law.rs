@@ -14,6 +14,8 @@ pub struct LinearLaw {
     pub(crate) rate_integral: f64,
     pub(crate) queue_integral: f64,
     pub(crate) target: f64,
+    /// How far below zero the integral may go.
+    pub(crate) windup: f64,
     /// The time constant of the rate estimate.
     pub(crate) filter: Time,
     pub(crate) interval: Time,

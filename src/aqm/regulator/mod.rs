@@ -1,17 +1,23 @@
-//! What the rate-based AQMs share: the estimate of the input rate, and the bounds of the integral term.
+//! What vrc, ppi and pi share: the input rate, the bounds of the integral term, and self-tuning.
 
+mod auto;
+mod estimators;
 mod law;
 
+pub(super) use auto::{Design, Estimates, SelfTuning, read_max_rtt};
 pub(crate) use law::LinearLaw;
 
-use super::{Queue, facts};
+use super::{Aqm, PacketInfo, Queue, Rng, Verdict, facts};
 use crate::Result;
 use crate::params::Params;
-use crate::units::{Size, Time};
+use crate::units::{Probability, Size, Time};
 
 /// Unbounded, the integral winds up while the link idles; a floor of zero leaves few flows short of the target.
-pub(crate) fn bound_integral(integral: f64) -> f64 {
-    integral.clamp(-0.1, 1.0)
+pub(crate) const WINDUP: f64 = 0.1;
+
+pub(super) fn read_windup(params: &mut Params) -> Result<f64> {
+    let help = "how far below a probability of zero the integral term may go";
+    Ok(params.get("windup", Probability::new(WINDUP), help)?.get())
 }
 
 /// The input rate `r`, sampled every `interval` and low-pass filtered.
@@ -31,13 +37,11 @@ impl InputRate {
         let interval = facts::interval(params, "interval", Time::from_millis(10))?;
         let filter =
             params.get("rate_filter", Time::from_millis(100), "time constant of the input-rate estimate")?;
-        Ok(Self {
-            interval,
-            filter,
-            keep: (-interval.ratio(filter)).exp(),
-            arrived: Size::ZERO,
-            estimate: 0.0,
-        })
+        Ok(Self::new(interval, filter))
+    }
+
+    pub fn new(interval: Time, filter: Time) -> Self {
+        Self { interval, filter, keep: (-interval.ratio(filter)).exp(), arrived: Size::ZERO, estimate: 0.0 }
     }
 
     pub fn update(&mut self, queue: &Queue) -> f64 {
@@ -45,5 +49,51 @@ impl InputRate {
         self.arrived = queue.arrived;
         self.estimate = self.keep * self.estimate + (1.0 - self.keep) * sample;
         self.estimate
+    }
+}
+
+/// An AQM as published, or with `gains = "auto"`. Both judge arrivals only.
+#[derive(Clone)]
+pub(super) enum Tuned<A> {
+    Fixed(A),
+    Auto(SelfTuning),
+}
+
+macro_rules! either {
+    ($tuned:expr, $aqm:ident => $call:expr) => {
+        match $tuned {
+            Tuned::Fixed($aqm) => $call,
+            Tuned::Auto($aqm) => $call,
+        }
+    };
+}
+
+impl<A: Aqm> Aqm for Tuned<A> {
+    fn on_arrival(&mut self, packet: &PacketInfo, queue: &Queue, rng: &mut Rng) -> Verdict {
+        either!(self, aqm => aqm.on_arrival(packet, queue, rng))
+    }
+
+    fn interval(&self) -> Option<Time> {
+        either!(self, aqm => aqm.interval())
+    }
+
+    fn on_interval(&mut self, queue: &Queue) {
+        either!(self, aqm => aqm.on_interval(queue));
+    }
+
+    fn state(&self) -> Vec<(&'static str, f64)> {
+        either!(self, aqm => aqm.state())
+    }
+
+    fn linear_law(&self) -> Option<LinearLaw> {
+        either!(self, aqm => aqm.linear_law())
+    }
+}
+
+#[cfg(test)]
+impl<A> Tuned<A> {
+    pub fn fixed(self) -> A {
+        let Self::Fixed(aqm) = self else { panic!("the gains are automatic") };
+        aqm
     }
 }
