@@ -78,6 +78,18 @@ impl Loop {
         self.per_second(self.equation(self.law.filter).rightmost_root())
     }
 
+    /// As [`exact_root`](Self::exact_root), but with the round trip following the queue, as in `fluid.rs`:
+    /// `s (s + τ1)` becomes `(s + τ1)(s + 1/R) + τ1/R`. This damps oscillation, and slows the integral.
+    pub fn ack_clocked_root(&self) -> Complex64 {
+        let (mut equation, rtt) = (self.equation(self.law.filter), self.plant.rtt);
+        let mut added = Polynomial(vec![2.0 * self.plant.tau1() * rtt, 1.0]);
+        if self.has_integral() {
+            added.0.insert(0, 0.0);
+        }
+        equation.now = equation.now.plus(&added.lagged(self.law.filter.as_secs_f64() / rtt));
+        self.per_second(equation.rightmost_root())
+    }
+
     pub fn is_stable(&self) -> bool {
         self.exact_root().re < 0.0
     }
@@ -107,11 +119,15 @@ impl Loop {
         let mut now = Polynomial(vec![0.0, 0.0, tau1, 1.0]).lagged(lag);
         let mut delayed = on_queue.lagged(lag).plus(&on_rate);
         // A law with no integral has no such state, and the factor `s` would add a root at zero.
-        if law.queue_integral == 0.0 && law.rate_integral == 0.0 {
+        if !self.has_integral() {
             now.0.remove(0);
             delayed.0.remove(0);
         }
         DelayEquation { now, delayed }
+    }
+
+    fn has_integral(&self) -> bool {
+        self.law.queue_integral != 0.0 || self.law.rate_integral != 0.0
     }
 
     fn per_second(&self, root: Option<Complex64>) -> Complex64 {
@@ -140,7 +156,8 @@ pub(super) mod tests {
 
     pub fn published(flows: f64, capacity: f64, rtt: f64) -> Loop {
         let law = Gains::from_pid(PUBLISHED).law();
-        let law = LinearLaw { target: 50.0, filter: FILTER, interval: Time::from_millis(10), ..law };
+        let law =
+            LinearLaw { target: 50.0, windup: 0.1, filter: FILTER, interval: Time::from_millis(10), ..law };
         Loop { law, plant: Plant { flows, capacity, rtt } }
     }
 

@@ -1,13 +1,15 @@
-//! The fluid model, stability, and the design of gains.
+//! The fluid model of Reno flows under vrc, ppi or pi: stability, margins, and the design of gains.
 
+mod analysis;
+mod design;
+mod fluid;
 mod linear;
+mod margins;
 mod roots;
+mod warnings;
 
+pub use analysis::{Analysis, Assessment, OperatingPoint, Stability, analyse};
+pub use fluid::Swing;
 pub(crate) use linear::{Growth, Plant, vrc_growth};
-
-use crate::Scenario;
-
-/// Warns of gains whose oscillation would empty the queue. Not implemented: there are none.
-pub fn warnings(_: &Scenario) -> Vec<String> {
-    Vec::new()
-}
+pub use margins::Margins;
+pub use warnings::warnings;

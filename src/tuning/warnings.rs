@@ -1,0 +1,113 @@
+//! Finding, in a scenario, gains whose oscillation would empty the queue.
+
+use super::fluid::{Swing, swing};
+use super::linear::{Loop, Plant};
+use crate::Scenario;
+use crate::link::{CapacityConfig, LinkConfig, LossModel};
+use crate::node::GroupConfig;
+use crate::scenario::Setup;
+use crate::traffic::Demand;
+use crate::units::{Rate, Size, Time};
+
+/// The protocols that the fluid model describes.
+const MODELLED: [&str; 3] = ["reno", "newreno", "sack"];
+
+/// How many of a run's changes of rate or flows are looked at.
+const MOST_PHASES: usize = 16;
+
+/// A link's gains under the load of one phase of a run.
+#[derive(Clone, Copy, PartialEq)]
+struct Case {
+    feedback: Loop,
+    buffer: f64,
+    aqm: &'static str,
+    rate: Rate,
+    packet_size: Size,
+}
+
+/// Warns of fixed gains that, in the nonlinear fluid model, swing the queue to empty and cost utilisation.
+///
+/// The model is of long Reno flows at their bottleneck; it says nothing of other traffic.
+pub fn warnings(scenario: &Scenario) -> Vec<String> {
+    // Points that differ in nothing that the model sees tend to be neighbours.
+    let mut recent: Vec<(Case, Option<Swing>)> = Vec::new();
+    let mut harm = |case: Case| {
+        let known = recent.iter().rev().take(64).find(|(seen, _)| *seen == case).map(|&(_, swing)| swing);
+        let swing = known.unwrap_or_else(|| {
+            let grows = case.feedback.exact_root().re > 0.0;
+            let swing = grows.then(|| swing(case.feedback, case.buffer)).filter(|swing| swing.harmful);
+            recent.push((case, swing));
+            swing
+        });
+        swing.map(|swing| (case, swing))
+    };
+    let by_utilization = |a: &(Case, Swing), b: &(Case, Swing)| a.1.utilization.total_cmp(&b.1.utilization);
+    let harmed: Vec<_> = (scenario.points.iter())
+        .filter_map(|point| cases(&point.setup).filter_map(&mut harm).min_by(by_utilization))
+        .collect();
+    let scope = match scenario.points.len() {
+        1 => String::new(),
+        points => format!("at {} of {points} sweep points; at worst, ", harmed.len()),
+    };
+    harmed.into_iter().min_by(by_utilization).map(|worst| describe(&scope, worst)).into_iter().collect()
+}
+
+fn describe(scope: &str, (Case { feedback, aqm, rate, packet_size, .. }, swing): (Case, Swing)) -> String {
+    let (flows, rtt) = (feedback.plant.flows, Time::from_micros((feedback.plant.rtt * 1e6).round() as u64));
+    format!(
+        "the AQM's gains are unstable {scope}with {flows} flows at {rate}: in the fluid model {aqm}'s queue \
+         oscillates between empty and {:.0} packets, which costs utilisation. Set gains = \"auto\", or see \
+         `narrows tune {aqm} --rate {rate} --flows {flows} --rtt {rtt} --packet-size {}`",
+        swing.queue_max_pkt,
+        packet_size.as_bytes(),
+    )
+}
+
+/// One case for each measured phase of a run that the model describes.
+fn cases(setup: &Setup) -> impl Iterator<Item = Case> {
+    let rate_changes = setup.network.links.iter().flat_map(|link| match &link.capacity {
+        CapacityConfig::Rates(steps) => steps.as_slice(),
+        _ => &[],
+    });
+    let flow_changes = setup.groups.iter().flat_map(|group| [Some(group.start), group.stop]).flatten();
+    let mut phases: Vec<_> = (rate_changes.map(|&(at, _)| at).chain(flow_changes.map(|range| range.high)))
+        .map(|at| at.max(setup.warmup))
+        .filter(|&at| at < setup.duration)
+        .collect();
+    phases.sort();
+    phases.dedup();
+    phases.into_iter().take(MOST_PHASES).filter_map(|at| case_at(setup, at))
+}
+
+fn case_at(setup: &Setup, at: Time) -> Option<Case> {
+    let rates = setup.network.links.iter().filter_map(|link| Some((rate_at(link, at)?, link)));
+    let (rate, link) = rates.min_by_key(|&(rate, _)| rate)?;
+    let law = (link.aqm)().linear_law()?;
+
+    let is_active =
+        |group: &&GroupConfig| group.start.low <= at && group.stop.is_none_or(|stop| stop.high > at);
+    let active: Vec<_> = setup.groups.iter().filter(is_active).collect();
+    let is_modelled = |group: &&GroupConfig| {
+        group.traffic.demand == Demand::Endless && MODELLED.contains(&group.protocol_name)
+    };
+    let is_steady = rate > Rate::ZERO && !matches!(link.capacity, CapacityConfig::Trace(_));
+    if active.is_empty() || !active.iter().all(is_modelled) || !is_steady || setup.network.wifi.is_some() {
+        return None;
+    }
+    let flows: f64 = active.iter().map(|group| f64::from(group.sources)).sum();
+    let base_rtts = active.iter().map(|group| f64::from(group.sources) * group.rtt.at(0.5).as_secs_f64());
+    let packet_size = link.facts.mean_packet_size;
+    let capacity = rate.bytes_per_sec() / packet_size.as_f64();
+    let plant = Plant { flows, capacity, rtt: base_rtts.sum::<f64>() / flows + law.target / capacity };
+    // With more random loss than this, it and not the AQM holds the flows back.
+    let aqm_governs = matches!(link.loss, LossModel::Independent(loss) if loss < plant.probability() / 2.0);
+    let (feedback, buffer) = (Loop { law, plant }, link.facts.buffer);
+    aqm_governs.then_some(Case { feedback, buffer, aqm: link.aqm_name, rate, packet_size })
+}
+
+fn rate_at(link: &LinkConfig, at: Time) -> Option<Rate> {
+    match &link.capacity {
+        CapacityConfig::Rates(steps) => steps.iter().rfind(|&&(from, _)| from <= at).map(|&(_, rate)| rate),
+        other => other.nominal_rate(),
+    }
+}
