@@ -15,9 +15,7 @@ fn agree(wanted: impl Fn(&str) -> bool) {
 
 #[test]
 fn each_aqm_under_sixty_flows() {
-    agree(|options| {
-        options.contains("flows=60 ") && ["droptail", "red", "vrc"].iter().any(|aqm| options.contains(aqm))
-    });
+    agree(|options| options.contains("flows=60 "));
 }
 
 #[test]
