@@ -126,7 +126,7 @@ fn jobs_run_at_the_same_time() {
 #[test]
 fn a_killed_or_interrupted_sweep_resumes_without_redoing_a_run() {
     let sandbox = sandbox();
-    let run = format!("{RUN} --jobs 1 --set duration=800s --set sample_interval=8s");
+    let run = format!("{RUN} --jobs 1 --set duration=600s --set sample_interval=6s");
     sandbox.json(&format!("{run} --out whole"));
     for (signal, status) in [("KILL", None), ("INT", Some(130))] {
         let sweep = sandbox.start(&format!("{run} --out {signal} --resume"));

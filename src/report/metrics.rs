@@ -24,7 +24,9 @@ pub(super) fn section(layout: &Layout) -> Section {
         true => "Means over seeds, with 95% confidence intervals. Percentiles are of all seeds together.",
         false => "Each point is one run, so there are no error bars. The scenario key “repeat” adds seeds.",
     };
-    Section::of("Across the sweep", note, &layout.slices(&free), |slice| {
+    let title = if layout.across.is_some() { "Across the sweep" } else { "Side by side" };
+    let slices = if free.is_empty() { Vec::new() } else { layout.slices(&free) };
+    Section::of(title, note, &slices, |slice| {
         let figures = metrics_of(slice).into_iter().filter_map(|metric| figure(layout, slice, metric));
         figures.chain(tradeoff::curves(layout, slice)).collect()
     })

@@ -96,6 +96,7 @@ fn verdict(sources: &[Source], prefix: impl Fn(&Source) -> String) -> Verdict {
     let (is_ok, headline) = match runs.as_slice() {
         [] => (false, "Nothing was measured.".into()),
         [run] if !run.fidelity.ok => (false, "Fidelity is not OK: do not trust these figures.".into()),
+        [run] if run.measured_s == 0.0 => (false, "Nothing was measured.".into()),
         [run] if !run.complete && missing == 0 => (false, "Incomplete: the run ended early.".into()),
         _ if doubtful > 0 => (
             false,

@@ -66,15 +66,16 @@ impl Section {
 
 impl Page {
     pub fn of(layout: &Layout) -> Self {
-        let mut sections = Vec::new();
-        if layout.varying().next().is_some() {
-            sections.extend(stability::section(layout));
-            sections.push(metrics::section(layout));
-        }
-        // Cases have little in common, so a figure for each says more than one across them.
-        let has_cases = layout.across.is_some_and(|index| layout.dimensions[index].numbers.is_none());
-        sections.insert(if has_cases { 0 } else { sections.len() }, tradeoff::section(layout));
-        sections.extend(details(layout));
+        let (metrics, tradeoff, [time, latency]) =
+            (metrics::section(layout), tradeoff::section(layout), details(layout));
+        let mut sections: Vec<_> = stability::section(layout).into_iter().collect();
+        sections.extend(match layout.across.map(|index| &layout.dimensions[index].numbers) {
+            Some(Some(_)) => [metrics, tradeoff, time, latency],
+            // Cases have little in common, so a figure for each says more than one across them.
+            Some(None) => [tradeoff, metrics, time, latency],
+            // With no key to draw against, the metrics only repeat the table.
+            None => [time, latency, tradeoff, metrics],
+        });
         sections.retain(|section| section.views.iter().any(|(_, figures)| !figures.is_empty()));
 
         let mut taken = HashSet::new();

@@ -59,7 +59,7 @@ async function probe() {
     injected: document.querySelectorAll("img, blink").length,
     text: document.body.innerText,
     fetched: performance.getEntriesByType("resource").map((entry) => entry.name),
-    ...(figures.length ? await interact(figures[0]) : {}),
+    ...(await interact(figures.find((figure) => figure.textContent?.includes("sweep-")) ?? figures[0])),
   };
   const hex = [...new TextEncoder().encode(JSON.stringify(found))].map((byte) => byte.toString(16).padStart(2, "0"));
   document.body.textContent = hex.join("");
