@@ -86,7 +86,7 @@ fn print_row(row: &Row, ours: &Figures, kernel: RunSummary) -> bool {
 
 impl Options {
     fn from_args() -> Result<Self> {
-        let mut options = Self { filters: Vec::new(), flows: 1, seconds: 100, jobs: 6 };
+        let mut options = Self { filters: Vec::new(), flows: 1, seconds: 60, jobs: 4 };
         for arg in std::env::args().skip(1).filter(|arg| arg != "--bench") {
             let (flag, value) = arg.split_once('=').unwrap_or((&arg, ""));
             let number = match flag {
