@@ -12,7 +12,6 @@ mod table;
 
 pub(crate) use assemble::{Records, RunResult};
 pub use estimate::Estimate;
-pub(crate) use fidelity::HostRecord;
 pub use fidelity::{Fidelity, ProcessSummary, Testbed, TestbedHop};
 pub use folder::Folder;
 pub(crate) use plan::Plan;
