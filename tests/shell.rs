@@ -126,7 +126,12 @@ fn no_process_outlives_the_shell_however_it_ends() {
         return;
     }
     let _alone = alone();
-    for (ending, stays) in [(None, ""), (Some("TERM"), "; sleep 60"), (Some("KILL"), "; sleep 60")] {
+    for (ending, stays) in [
+        (None, ""),
+        (Some("TERM"), "; sleep 60"),
+        (Some("KILL"), "; sleep 60"),
+        (None, "; sleep 0.3; kill -KILL $PPID; sleep 60"),
+    ] {
         let sandbox = Sandbox::new();
         sandbox.write("daemon", "setsid -f sh -c 'trap \"\" TERM; echo $$ >>ids; exec sleep 60'");
         let running = on_a_host(

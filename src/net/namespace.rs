@@ -9,6 +9,7 @@ use std::io::{self, IoSlice, IoSliceMut, Read, Write};
 use std::mem::MaybeUninit;
 use std::net::{Ipv4Addr, Shutdown};
 use std::os::fd::{AsFd, AsRawFd};
+use std::os::unix::fs::MetadataExt;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
@@ -48,6 +49,8 @@ pub(crate) struct NamespaceJob {
 pub(crate) struct Keeper {
     process: Child,
     line: UnixStream,
+    /// Held open, so that the namespace's number stays its own.
+    namespace: Option<fs::File>,
 }
 
 impl Keeper {
@@ -69,7 +72,7 @@ impl Keeper {
         if !job.foreground {
             keeper.stdin(Stdio::null()).process_group(0);
         }
-        let keeper = Self { process: keeper.spawn()?, line };
+        let mut keeper = Self { process: keeper.spawn()?, line, namespace: None };
         drop(theirs);
 
         // The device's name with its descriptor, or a complaint without one.
@@ -89,6 +92,7 @@ impl Keeper {
         let fd = fd.ok_or_else(|| {
             io::Error::other(if text.is_empty() { "its keeper process died" } else { &text })
         })?;
+        keeper.namespace = fs::File::open(format!("/proc/{}/ns/net", keeper.process.id())).ok();
         let device = Device { fd, name: text, neighbour: keeper.process.id() };
         Ok((keeper, device))
     }
@@ -125,7 +129,14 @@ impl Drop for Keeper {
     fn drop(&mut self) {
         _ = self.line.shutdown(Shutdown::Both);
         _ = rustix::process::kill_process(Pid::from_child(&self.process), Signal::CONT);
-        _ = self.process.wait();
+        // A keeper that was killed has left its processes to us.
+        if !self.process.wait().is_ok_and(|status| status.success())
+            && let Some(Ok(namespace)) = self.namespace.as_ref().map(fs::File::metadata)
+        {
+            let is_inside =
+                |folder: &Path| Some(fs::metadata(folder.join("ns/net")).ok()?.ino() == namespace.ino());
+            signal_all(processes(is_inside).into_iter(), Signal::KILL);
+        }
     }
 }
 
@@ -242,12 +253,17 @@ fn signal_all(processes: impl Iterator<Item = Pid>, signal: Signal) {
 
 fn children() -> Vec<Pid> {
     let us = std::process::id().to_string();
-    let child = |entry: io::Result<fs::DirEntry>| {
-        let entry = entry.ok()?;
-        let process = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?)?;
-        // After the name, in brackets, come the state and the parent.
-        let stat = fs::read_to_string(entry.path().join("stat")).ok()?;
-        (stat.rsplit_once(") ")?.1.split(' ').nth(1)? == us).then_some(process)
+    // After the name, in brackets, come the state and the parent.
+    processes(|folder| {
+        Some(fs::read_to_string(folder.join("stat")).ok()?.rsplit_once(") ")?.1.split(' ').nth(1)? == us)
+    })
+}
+
+/// The processes whose folder under `/proc` is `wanted`.
+fn processes(wanted: impl Fn(&Path) -> Option<bool>) -> Vec<Pid> {
+    let process = |entry: fs::DirEntry| {
+        Pid::from_raw(entry.file_name().to_str()?.parse().ok()?)
+            .filter(|_| wanted(&entry.path()) == Some(true))
     };
-    fs::read_dir("/proc").into_iter().flatten().filter_map(child).collect()
+    fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(process).collect()
 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Distribution;
 use crate::metrics::Latency;
-pub(crate) use crate::net::HostRecord;
+use crate::net::HostRecord;
 use crate::units::Time;
 
 /// A process that is this late was frozen or overloaded, even if it caught up.
@@ -149,8 +149,7 @@ impl HostRecord {
                 millis(round_trip)
             ));
         }
-        // A few are usual while the programs at the two ends start and stop.
-        if self.refusals > self.slip.count() / 100 {
+        if self.refusals > 0 {
             complaints.push(format!("found the far port closed {} times", self.refusals));
         }
         complaints

@@ -32,7 +32,8 @@ impl Application for OnOff {
         self.time_on = following;
         while self.switches_off <= following {
             next += self.period(self.off);
-            self.switches_off = self.switches_off + self.period(self.on);
+            let on = self.period(self.on);
+            self.switches_off += on;
         }
         Offer::Stream { bytes: self.source.segment, next }
     }
