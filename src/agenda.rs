@@ -1,94 +1,222 @@
 //! Things to do, in time order.
 
-use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::VecDeque;
 
 use crate::units::Time;
 
-/// A priority queue by time. Items due at the same time come out in the order they went in.
+/// A time is read as digits of this many bits.
+const DIGIT: u32 = 6;
+const LEVELS: usize = u64::BITS.div_ceil(DIGIT) as usize;
+/// A bucket of up to 2⁹ items is sorted; a larger one is spread over the level below.
+const INDEX_BITS: u32 = 9;
+/// An item is put in its place among this many; more are spread over buckets.
+const INSERTED_AMONG: usize = 24;
+/// How far ahead [`Agenda::upcoming`] looks: about a memory access's worth of events.
+const LOOKAHEAD: usize = 6;
+
+/// A priority queue by time, at a constant cost per item. Items due at the same time come out in the
+/// order they went in.
+///
+/// It is a radix heap. An item lies unsorted in the bucket for the highest digit in which its time differs
+/// from `base`, and a bucket is sorted only when it falls due. Items that come in order never enter one.
 pub(crate) struct Agenda<T> {
-    /// Items that came in time order, which most do, need no sorting.
-    in_order: VecDeque<(Time, T)>,
-    sorted: BinaryHeap<Reverse<(Time, u64, u32)>>,
-    slots: Vec<Option<T>>,
-    free_slots: Vec<u32>,
-    pushed: u64,
+    /// All that is due by `limit`.
+    sorted: VecDeque<(Time, T)>,
+    limit: Time,
+    base: Time,
+    /// Level by level, digit by digit; allocated when first needed.
+    buckets: Vec<Bucket<T>>,
+    /// A bit for each bucket that holds something.
+    occupied: [u64; LEVELS],
+    next: Time,
+    last_taken: Time,
+    /// Emptied buckets' memory, reused while it is still in cache.
+    spare: Vec<Vec<(Time, Option<T>)>>,
+    keys: Vec<u64>,
+}
+
+struct Bucket<T> {
+    earliest: Time,
+    items: Vec<(Time, Option<T>)>,
 }
 
 impl<T> Default for Agenda<T> {
     fn default() -> Self {
         Self {
-            in_order: VecDeque::new(),
-            sorted: BinaryHeap::new(),
-            slots: Vec::new(),
-            free_slots: Vec::new(),
-            pushed: 0,
+            sorted: VecDeque::new(),
+            limit: Time::NEVER,
+            base: Time::ZERO,
+            buckets: Vec::new(),
+            occupied: [0; LEVELS],
+            next: Time::NEVER,
+            last_taken: Time::ZERO,
+            spare: Vec::new(),
+            keys: Vec::new(),
         }
     }
 }
 
 impl<T> Agenda<T> {
+    #[inline]
     pub fn push(&mut self, at: Time, item: T) {
-        if self.in_order.back().is_none_or(|(last, _)| *last <= at) {
-            return self.in_order.push_back((at, item));
+        self.next = self.next.min(at);
+        if at > self.limit {
+            self.file(at, Some(item));
+        } else if self.sorted.back().is_none_or(|(last, _)| *last <= at) {
+            self.sorted.push_back((at, item));
+        } else {
+            self.insert(at, item);
         }
-        let slot = self.free_slots.pop().unwrap_or_else(|| {
-            self.slots.push(None);
-            self.slots.len() as u32 - 1
-        });
-        self.slots[slot as usize] = Some(item);
-        self.pushed += 1;
-        self.sorted.push(Reverse((at, self.pushed, slot)));
     }
 
     /// When the first item is due.
+    #[inline]
     pub fn next(&self) -> Time {
-        let in_order = self.in_order.front().map_or(Time::NEVER, |(at, _)| *at);
-        self.sorted.peek().map_or(in_order, |Reverse((at, ..))| in_order.min(*at))
+        self.next
     }
 
     /// Takes the first item, if it is due by `until`.
+    #[inline]
     pub fn pop_due(&mut self, until: Time) -> Option<(Time, T)> {
-        let at = self.next();
-        if at > until {
+        if self.next > until {
             return None;
         }
-        if self.in_order.front()?.0 == at {
-            return self.in_order.pop_front();
+        while self.sorted.is_empty() {
+            self.open(self.first_bucket()?);
         }
-        let Reverse((_, _, slot)) = self.sorted.pop()?;
-        self.free_slots.push(slot);
-        self.slots[slot as usize].take().map(|item| (at, item))
+        self.last_taken = self.next;
+        self.next = match self.sorted.get(1) {
+            Some((at, _)) => *at,
+            None => self.first_bucket().map_or(Time::NEVER, |index| self.buckets[index].earliest),
+        };
+        self.sorted.pop_front()
+    }
+
+    /// An item that will come out shortly, so that what it needs can be fetched from memory meanwhile.
+    #[inline]
+    pub fn upcoming(&self) -> Option<&T> {
+        self.sorted.get(LOOKAHEAD).map(|(_, item)| item)
+    }
+
+    #[inline]
+    fn file(&mut self, at: Time, item: Option<T>) {
+        let level = ((at.as_nanos() ^ self.base.as_nanos()) | 1).ilog2() / DIGIT;
+        let digit = (at.as_nanos() >> (level * DIGIT)) % (1 << DIGIT);
+        self.occupied[level as usize] |= 1 << digit;
+        let bucket = &mut self.buckets[((level as usize) << DIGIT) + digit as usize];
+        if bucket.items.is_empty() {
+            *bucket = Bucket { earliest: at, items: self.spare.pop().unwrap_or_default() };
+        }
+        bucket.earliest = bucket.earliest.min(at);
+        bucket.items.push((at, item));
+    }
+
+    #[inline(never)]
+    fn insert(&mut self, at: Time, item: T) {
+        if self.sorted.len() > INSERTED_AMONG {
+            self.buckets.resize_with(LEVELS << DIGIT, || Bucket { earliest: Time::NEVER, items: Vec::new() });
+            self.base = self.base.max(self.last_taken);
+            self.limit = self.base;
+            let mut sorted = std::mem::take(&mut self.sorted);
+            let later = sorted.partition_point(|(due, _)| *due <= self.limit);
+            sorted.drain(later..).for_each(|(due, item)| self.file(due, Some(item)));
+            self.sorted = sorted;
+            if at > self.limit {
+                return self.file(at, Some(item));
+            }
+        }
+        self.sorted.insert(self.sorted.partition_point(|(due, _)| *due <= at), (at, item));
+    }
+
+    #[inline]
+    fn first_bucket(&self) -> Option<usize> {
+        if self.limit == Time::NEVER {
+            return None;
+        }
+        let level = self.occupied.iter().position(|&bits| bits != 0)?;
+        Some((level << DIGIT) + self.occupied[level].trailing_zeros() as usize)
+    }
+
+    /// Moves the first bucket into `sorted`, which is empty, or else into the levels below its own.
+    #[inline(never)]
+    fn open(&mut self, index: usize) {
+        let level = index >> DIGIT;
+        let span_bits = level as u32 * DIGIT;
+        self.occupied[level] &= self.occupied[level] - 1;
+        let mut items = std::mem::take(&mut self.buckets[index].items);
+        self.base = self.buckets[index].earliest;
+        if items.len() > 1 << INDEX_BITS || span_bits + INDEX_BITS > u64::BITS {
+            self.limit = self.base;
+            for (at, item) in items.drain(..) {
+                if at > self.limit {
+                    self.file(at, item)
+                } else {
+                    self.sorted.extend(item.map(|item| (at, item)))
+                }
+            }
+        } else {
+            // Sorting small keys and moving each item once is quicker than sorting the items.
+            let key =
+                |((at, _), place): (&(Time, _), u64)| (*at - self.base).as_nanos() << INDEX_BITS | place;
+            self.keys.clear();
+            self.keys.extend(items.iter().zip(0..).map(key));
+            self.keys.sort_unstable();
+            for key in &self.keys {
+                let (at, item) = &mut items[(key % (1 << INDEX_BITS)) as usize];
+                if let Some(item) = item.take() {
+                    self.sorted.push_back((*at, item));
+                }
+            }
+            items.clear();
+            self.limit = Time::from_nanos(self.base.as_nanos() | ((1 << span_bits) - 1));
+        }
+        if self.occupied == [0; LEVELS] {
+            self.limit = Time::NEVER;
+        }
+        self.spare.push(items);
+    }
+}
+
+/// Starts loading `value` into the cache. With many flows, waiting for their state is most of the work.
+#[inline]
+pub(crate) fn prefetch<T>(value: Option<&T>) {
+    let Some(value) = value else { return };
+    for offset in (0..size_of::<T>()).step_by(64).chain([size_of::<T>() - 1]) {
+        branches::prefetch_read_data::<u8, 0>(std::ptr::from_ref(value).cast::<u8>().wrapping_add(offset));
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeSet;
+
     use proptest::prelude::*;
 
     use super::*;
+    use crate::random::Rng;
 
     proptest! {
-        #![proptest_config(crate::testing::seeded(256))]
+        #![proptest_config(crate::testing::seeded(200))]
 
+        /// With any spread of times, any backlog, and items that are already overdue.
         #[test]
-        fn behaves_as_a_stably_sorted_list(
-            steps in prop::collection::vec((any::<bool>(), 0..2000_u64, 0..30_u32), 0..2000),
-        ) {
-            let mut agenda = Agenda::default();
-            let mut list: Vec<(Time, usize)> = Vec::new();
-            let mut now = Time::ZERO;
-            for (id, (also_pop, ahead, scale)) in steps.into_iter().enumerate() {
-                let at = now + Time::from_nanos(ahead << scale >> 8);
-                agenda.push(at, id);
-                list.insert(list.partition_point(|(other, _)| *other <= at), (at, id));
-                prop_assert_eq!(agenda.next(), list[0].0);
-                if also_pop {
-                    now = list[0].0;
-                    prop_assert_eq!(agenda.pop_due(now), Some(list.remove(0)));
+        fn behaves_as_a_stably_sorted_list(seed: u64, spread in 0..62_u32, mixed: bool, pops in 0.1..0.6, overdue in 0..4_u64) {
+            let (mut agenda, mut model, mut now) = (Agenda::default(), BTreeSet::new(), Time::ZERO);
+            let mut rng = Rng::stream(seed, "test", 0);
+            for id in 0..5000 {
+                if rng.chance(pops) {
+                    let first = model.pop_first();
+                    now = first.map_or(now, |(at, _)| at);
+                    prop_assert_eq!(agenda.pop_due(now), first);
+                } else {
+                    let bound = 1 << if mixed { rng.below(u64::from(spread) + 1) } else { spread.into() };
+                    let at = now + Time::from_nanos(rng.below(bound)) - Time::from_nanos(bound / 16 * overdue);
+                    agenda.push(at, id);
+                    model.insert((at, id));
                 }
+                prop_assert_eq!(agenda.next(), model.first().map_or(Time::NEVER, |(at, _)| *at));
             }
-            prop_assert_eq!(std::iter::from_fn(|| agenda.pop_due(Time::NEVER)).collect::<Vec<_>>(), list);
+            prop_assert!(std::iter::from_fn(|| agenda.pop_due(Time::NEVER)).eq(model));
         }
     }
 }

@@ -50,11 +50,16 @@ pub mod report;
 
 mod experiment;
 
+#[cfg(any(test, feature = "__fuzzing"))]
+#[doc(hidden)]
+pub mod fuzzing;
 #[cfg(test)]
 mod testing;
 
 pub use error::{Error, Result};
-pub use experiment::{Ended, Event, Interrupt, Progress, RunOptions, Standalone, run, serve_if_worker};
+pub use experiment::{
+    CaptureTo, Ended, Event, Interrupt, Progress, RunOptions, Standalone, run, serve_if_worker,
+};
 pub use results::Clock;
 pub use scenario::{Catalog, Draft, Scenario, bundled_scenarios};
 pub use transport::tcp;

@@ -63,7 +63,7 @@ fn main() -> ExitCode {
     let status = match Cli::parse().command {
         Command::Run(args) => run::main(args, &catalog),
         Command::Check(args) => check::main(&args, &catalog),
-        Command::Report(args) => report::main(&args, &catalog),
+        Command::Report(args) => report::main(&args),
         Command::Relay(args) => relay::main(&args, &catalog),
         Command::Recv(args) => recv::main(&args),
         Command::Send(args) => send::main(&args, &catalog),

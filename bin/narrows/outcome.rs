@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use narrows::Result;
 use narrows::results::{Folder, Summary};
+use narrows::{CaptureTo, Result};
 
 use crate::console::{self, say};
 use crate::{FAILED, INTERRUPTED};
@@ -22,6 +22,19 @@ pub struct OutputArgs {
     /// Print the summary as JSON, alone, on standard output
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(clap::Args)]
+pub struct CaptureFlag {
+    /// Capture packets as the far end sees them [default: capture.pcap in the run's results]
+    #[arg(long, value_name = "FILE", num_args = 0..=1)]
+    pcap: Option<Option<PathBuf>>,
+}
+
+impl CaptureFlag {
+    pub fn target(&self) -> Option<CaptureTo> {
+        self.pcap.clone().map(|file| file.map_or(CaptureTo::Results, CaptureTo::File))
+    }
 }
 
 impl OutputArgs {

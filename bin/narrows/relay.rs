@@ -7,8 +7,8 @@ use narrows::units::Time;
 use narrows::{Catalog, Result, Standalone};
 
 use crate::link_flags::LinkFlags;
-use crate::outcome::OutputArgs;
-use crate::standalone::{self, CaptureFlag};
+use crate::outcome::{CaptureFlag, OutputArgs};
+use crate::standalone;
 
 /// Carry any UDP program, or `narrows send`, across a link
 #[derive(clap::Args)]
@@ -39,8 +39,8 @@ pub struct Args {
 pub fn main(args: &Args, catalog: &Catalog) -> Result<ExitCode> {
     let mut relay = Standalone::relay(&args.link.draft()?, catalog, args.listen, args.to)?;
     let folder = args.output.folder("relay")?;
-    (relay.duration, relay.idle_timeout, relay.capture) =
-        (args.duration, args.idle_timeout, args.capture.path(Some(&folder))?);
-    let options = standalone::options(&relay, Some(folder), args.link.precise)?;
+    (relay.duration, relay.idle_timeout) = (args.duration, args.idle_timeout);
+    let mut options = standalone::options(&relay, Some(folder), args.link.precise)?;
+    options.capture = args.capture.target();
     standalone::run(relay, options, &args.output)
 }

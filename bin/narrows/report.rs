@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use narrows::Result;
 use narrows::results::{Folder, Summary};
-use narrows::{Catalog, Result};
 
 use crate::console::{self, say};
 use crate::outcome::RESULTS;
@@ -26,7 +26,7 @@ pub struct Args {
     json: bool,
 }
 
-pub fn main(args: &Args, _: &Catalog) -> Result<ExitCode> {
+pub fn main(args: &Args) -> Result<ExitCode> {
     let report = narrows::report::make(&args.folders, || match (&args.out, args.folders.len()) {
         (Some(out), _) => Folder::create(out).map(Some),
         (None, 1) => Ok(None),

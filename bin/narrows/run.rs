@@ -9,7 +9,7 @@ use narrows::results::{Folder, Shard};
 use narrows::{Catalog, Clock, Error, Result, RunOptions};
 
 use crate::check::ScenarioArgs;
-use crate::outcome::{OutputArgs, RESULTS};
+use crate::outcome::{CaptureFlag, OutputArgs, RESULTS};
 use crate::progress::Display;
 use crate::signals;
 
@@ -37,6 +37,8 @@ pub struct Args {
     #[arg(long, value_name = "K/N")]
     shard: Option<Shard>,
     #[command(flatten)]
+    capture: CaptureFlag,
+    #[command(flatten)]
     output: OutputArgs,
 }
 
@@ -59,6 +61,7 @@ pub fn main(args: Args, catalog: &Catalog) -> Result<ExitCode> {
         (true, None) => Folder::resume(newest_folder(scenario.name())?)?,
     });
     (options.precise, options.jobs, options.shard) = (args.precise, args.jobs, args.shard);
+    options.capture = args.capture.target();
     let display = Arc::new(Display::new(options.pending_runs(&scenario)?, scenario.total_duration()));
     options.observer = display.observer();
     let summary = narrows::run(&scenario, &options);

@@ -10,7 +10,8 @@ use narrows::{Catalog, Event, Result, Standalone};
 
 use crate::console::say;
 use crate::link_flags::LinkFlags;
-use crate::standalone::{self, CaptureFlag};
+use crate::outcome::CaptureFlag;
+use crate::standalone;
 use crate::{FAILED, INTERRUPTED, summary};
 
 /// Run a command with its whole IP traffic crossing a link; the far side is at $NARROWS_HOST
@@ -44,8 +45,8 @@ pub struct Args {
 pub fn main(args: Args, catalog: &Catalog) -> Result<ExitCode> {
     let mut shell = Standalone::shell(&args.link.draft()?, catalog, args.command, args.server)?;
     let folder = args.out.map(Folder::create).transpose()?;
-    (shell.ecn, shell.capture) = (args.ecn, args.capture.path(folder.as_ref())?);
     let mut options = standalone::options(&shell, folder, args.link.precise)?;
+    (shell.ecn, options.capture) = (args.ecn, args.capture.target());
     options.observer = Arc::new(|event| {
         if let Event::Notice(notice) = event {
             say(notice);

@@ -1,13 +1,12 @@
 //! What `relay`, `send`, `recv` and `shell` share.
 
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
-use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 
 use narrows::results::Folder;
 use narrows::units::Time;
-use narrows::{Clock, Error, Result, RunOptions, Standalone};
+use narrows::{Clock, Result, RunOptions, Standalone};
 
 use crate::outcome::OutputArgs;
 use crate::progress::Display;
@@ -27,24 +26,6 @@ pub fn address(text: &str) -> Result<SocketAddr, String> {
 /// Reads a time above zero.
 pub fn duration(text: &str) -> Result<Time, String> {
     text.parse().and_then(|time| if time > Time::ZERO { Ok(time) } else { Err("must be above zero".into()) })
-}
-
-#[derive(clap::Args)]
-pub struct CaptureFlag {
-    /// Capture packets as the far end sees them [default: capture.pcap in the run's results]
-    #[arg(long, value_name = "FILE", num_args = 0..=1)]
-    pub pcap: Option<Option<PathBuf>>,
-}
-
-impl CaptureFlag {
-    pub fn path(&self, folder: Option<&Folder>) -> Result<Option<PathBuf>> {
-        match (&self.pcap, folder) {
-            (None, _) => Ok(None),
-            (Some(Some(path)), _) => Ok(Some(path.clone())),
-            (Some(None), Some(folder)) => Ok(Some(folder.path().join("runs/0001/capture.pcap"))),
-            (Some(None), None) => Err(Error::Input("--pcap needs a file name, or --out".into())),
-        }
-    }
 }
 
 /// Shows the warnings of `part`, and listens for Ctrl-C.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::{Event, Interrupt};
 use crate::results::{Clock, Folder, Shard};
+use crate::{Error, Result};
 
 /// How to run a scenario.
 #[derive(Clone)]
@@ -21,6 +22,8 @@ pub struct RunOptions {
     pub shard: Option<Shard>,
     /// Spin for the last 100 µs before each deadline, which costs CPU and makes timers more exact.
     pub precise: bool,
+    /// Write a packet capture of each run.
+    pub capture: Option<CaptureTo>,
     /// The program that the three processes run; this one by default.
     pub worker_program: Option<PathBuf>,
     /// Ends the work early, keeping what was measured.
@@ -29,7 +32,42 @@ pub struct RunOptions {
     pub observer: Arc<dyn Fn(Event) + Send + Sync>,
 }
 
+/// Where a packet capture goes.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum CaptureTo {
+    /// `capture.pcap` in each run's folder.
+    Results,
+    /// This file, which must not exist. With several runs, each one's number is added to the name.
+    File(PathBuf),
+}
+
 impl RunOptions {
+    /// The capture file of run `number`, which is one of `runs`.
+    pub(super) fn capture_path(&self, number: usize, runs: usize) -> Result<Option<PathBuf>> {
+        let path = match (&self.capture, &self.folder) {
+            (None, _) => return Ok(None),
+            (Some(CaptureTo::Results), None) => {
+                return Err(Error::Input("--pcap needs a file name, or --out".into()));
+            }
+            (Some(CaptureTo::Results), Some(folder)) => {
+                let path = folder.run_folder(number).join("capture.pcap");
+                // Only a run that is being done again has one.
+                _ = std::fs::remove_file(&path);
+                path
+            }
+            (Some(CaptureTo::File(path)), _) if runs > 1 => path.with_extension(format!("{number:04}.pcap")),
+            (Some(CaptureTo::File(path)), _) => path.clone(),
+        };
+        if path.is_file() {
+            return Err(Error::Input(format!(
+                "{} exists, and captures are never overwritten",
+                path.display()
+            )));
+        }
+        Ok(Some(path))
+    }
+
     /// The defaults for `clock`.
     pub fn new(clock: Clock) -> Self {
         Self {
@@ -38,6 +76,7 @@ impl RunOptions {
             jobs: None,
             shard: None,
             precise: false,
+            capture: None,
             worker_program: None,
             interrupt: Interrupt::default(),
             observer: Arc::new(|_| {}),

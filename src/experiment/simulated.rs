@@ -1,9 +1,13 @@
 //! A run in virtual time.
 
+use std::cell::RefCell;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use super::RunOptions;
 use super::events::ProgressMeter;
+use crate::net::Capture;
+use crate::packet::Packet;
 use crate::results::{Fidelity, Records, RunResult, RunSummary};
 use crate::scenario::Setup;
 use crate::sim::Simulation;
@@ -12,17 +16,33 @@ const PROGRESS_EVERY: Duration = Duration::from_millis(200);
 /// Turns between looks at the wall clock.
 const TURNS: usize = 64;
 
-pub(super) fn run(mut summary: RunSummary, setup: &Setup, rows: usize, options: &RunOptions) -> RunResult {
+pub(super) fn run(
+    mut summary: RunSummary,
+    setup: &Setup,
+    rows: usize,
+    capture: Option<PathBuf>,
+    options: &RunOptions,
+) -> RunResult {
+    let capture = match capture.map(|path| Capture::create(&path, &setup.groups)).transpose() {
+        Ok(capture) => capture.map(RefCell::new),
+        Err(error) => return RunResult::failed(summary, &error),
+    };
+    let tap =
+        |at, packet: &Packet| capture.iter().for_each(|capture| capture.borrow_mut().built_in(at, packet));
+
     let mut simulation =
         Simulation::new(&setup.network, &setup.groups, setup.duration, &setup.context(summary.seed, rows));
     let (mut progress, mut reported) = (ProgressMeter::new(summary.number, setup.duration), Instant::now());
-    while !options.interrupt.is_raised() && (0..TURNS).all(|_| simulation.step(&mut |_, _| {})) {
+    while !options.interrupt.is_raised() && (0..TURNS).all(|_| simulation.step(&tap)) {
         if reported.elapsed() >= PROGRESS_EVERY {
             reported = Instant::now();
             (options.observer)(progress.report(simulation.now(), simulation.glance()));
         }
     }
     (summary.complete, summary.fidelity) = (simulation.now() == setup.duration, Fidelity::exact());
+    if let Some(Err(error)) = capture.map(|capture| capture.into_inner().finish()) {
+        summary.fail(error.to_string());
+    }
     let (sender, relay, receiver) = simulation.finish();
     let records = Records { sender: Some(sender), relay: Some(relay), receiver: Some(receiver) };
     RunResult::assemble(summary, &setup.network, &setup.groups, &records)

@@ -2,13 +2,12 @@
 
 use std::collections::HashMap;
 use std::num::NonZeroUsize;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, PoisonError};
 use std::thread;
 
-use super::{Event, RunOptions, run_one};
+use super::{CaptureTo, Event, RunOptions, run_one};
 use crate::metrics::Latency;
-use crate::results::{Clock, Folder, Plan, RunResult, RunSummary, Summary};
+use crate::results::{Clock, Folder, Plan, RunSummary, Summary};
 use crate::scenario::Planned;
 use crate::{Error, Result, Scenario};
 
@@ -24,6 +23,12 @@ pub fn run(scenario: &Scenario, options: &RunOptions) -> Result<Summary> {
     let plan = Plan::new(scenario, options.clock, options.shard);
     let _lock = options.folder.as_ref().map(Folder::lock).transpose()?;
     let (finished, pending) = divide(scenario, &plan, options)?;
+    // A capture that cannot be written is bad input, and is refused before anything starts.
+    if let Some(CaptureTo::File(_)) = options.capture {
+        pending
+            .iter()
+            .try_for_each(|(_, run)| options.capture_path(run.number, plan.planned_runs).map(drop))?;
+    }
     if let Some(folder) = &options.folder {
         folder.write_plan(&plan)?;
         folder.write_scenario(scenario)?;
@@ -126,7 +131,8 @@ fn work_through(work: &Mutex<Work>, planned_runs: usize, options: &RunOptions) {
     };
     while let Some((point, planned)) = next() {
         options.folder.iter().for_each(|folder| folder.discard_run(planned.number));
-        let mut result = run_contained(planned, (SERIES_ROWS / planned_runs).clamp(50, 2000), options);
+        let mut result =
+            run_one(planned, planned_runs, (SERIES_ROWS / planned_runs).clamp(50, 2000), options);
         result.summary.point = point;
         if planned_runs > 1 {
             let flows = result.tables.iter_mut().filter(|(name, _)| name == "flows");
@@ -144,20 +150,4 @@ fn work_through(work: &Mutex<Work>, planned_runs: usize, options: &RunOptions) {
         work.error = work.error.take().or(written.and_then(Result::err));
         work.finished.push(result.summary);
     }
-}
-
-/// A panic, as in an AQM that is being written, fails its own run only.
-fn run_contained(planned: Planned, rows: usize, options: &RunOptions) -> RunResult {
-    catch_unwind(AssertUnwindSafe(|| run_one(planned, rows, options))).unwrap_or_else(|panic| {
-        let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
-        let mut summary = RunSummary {
-            number: planned.number,
-            params: planned.point.params.clone(),
-            seed: planned.seed,
-            clock: options.clock,
-            ..RunSummary::default()
-        };
-        summary.fail(format!("panicked: {}", message.unwrap_or("no message")));
-        RunResult { summary, ..RunResult::default() }
-    })
 }

@@ -39,6 +39,10 @@ impl<P: Carried> Path<P> {
         self.end = end;
     }
 
+    pub fn is_bare(&self) -> bool {
+        self.links.is_empty()
+    }
+
     pub fn least_delay(&self) -> Time {
         self.least_delay
     }

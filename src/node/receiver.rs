@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::agenda::Agenda;
+use crate::agenda::{Agenda, prefetch};
 use crate::link::RunContext;
 use crate::metrics::{Due, Latency, Sampler};
 use crate::packet::{Body, FlowId, Packet};
@@ -94,6 +94,12 @@ impl Receiver {
             self.timers.push(receiving.deadline(), flow.source);
         }
         Some(now)
+    }
+
+    /// A hint that a packet of `flow` is about to come.
+    #[inline]
+    pub fn expect(&self, flow: FlowId) {
+        prefetch(self.sinks.get(flow.source as usize));
     }
 
     #[inline]

@@ -74,6 +74,11 @@ impl<P: Carried> Relay<P> {
         self.cell.is_some()
     }
 
+    /// The delay of a way back that has nothing else, so that a caller can skip it.
+    pub fn bare_return_delay(&self) -> Option<Time> {
+        (self.cell.is_none() && self.reverse.is_bare()).then(|| self.reverse.least_delay())
+    }
+
     /// How far ahead of its clock a direction hands packets on, at the least.
     pub fn lookahead(&self, direction: Direction) -> Time {
         match direction {

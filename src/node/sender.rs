@@ -2,7 +2,7 @@
 
 use super::Network;
 use super::sender_meter::{FlowSent, GroupMeter, GroupSample, SenderMeter, SenderRecord};
-use crate::agenda::Agenda;
+use crate::agenda::{Agenda, prefetch};
 use crate::link::RunContext;
 use crate::metrics::Due;
 use crate::packet::{Body, FlowId, Packet};
@@ -87,8 +87,9 @@ impl Sender {
         let (mut sources, mut return_delays) = (Vec::with_capacity(total), Vec::with_capacity(total));
         let mut timers = Agenda::default();
         for (number, group) in groups.iter().enumerate() {
+            let name = format!("flows.{}", group.name);
             for index in 0..group.sources {
-                let mut rng = Rng::stream(run.seed, &format!("flows.{}", group.name), index.into());
+                let mut rng = Rng::stream(run.seed, &name, index.into());
                 let start = group.start.at(rng.uniform());
                 let stop = group.stop.map_or(Time::NEVER, |stop| stop.at(rng.uniform()));
                 let surroundings =
@@ -132,6 +133,12 @@ impl Sender {
         Some(at - due)
     }
 
+    /// A hint that an answer for `flow` is about to come.
+    #[inline]
+    pub fn expect(&self, flow: FlowId) {
+        prefetch(self.return_delays.get(flow.source as usize));
+    }
+
     #[inline]
     pub fn deadline(&self) -> Time {
         self.answers.next().min(self.timers.next())
@@ -142,11 +149,15 @@ impl Sender {
     pub fn step(&mut self, until: Time, out: &mut impl FnMut(Time, Packet)) -> bool {
         let next_timer = self.timers.next();
         if let Some((at, answer)) = self.answers.pop_due(until.min(next_timer)) {
+            prefetch(
+                self.answers.upcoming().and_then(|answer| self.sources.get(answer.flow.source as usize)),
+            );
             self.move_to(at);
             self.on_answer(&answer, out);
         } else if next_timer <= until
             && let Some((at, index)) = self.timers.pop_due(until)
         {
+            prefetch(self.timers.upcoming().and_then(|&index| self.sources.get(index as usize)));
             self.move_to(at);
             self.on_timer(index as usize, out);
         } else {

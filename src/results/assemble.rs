@@ -34,6 +34,12 @@ pub(crate) struct RunResult {
 }
 
 impl RunResult {
+    /// A run that measured nothing.
+    pub fn failed(mut summary: RunSummary, error: &dyn std::fmt::Display) -> Self {
+        summary.fail(error.to_string());
+        Self { summary, ..Self::default() }
+    }
+
     /// Fills in the measured parts of `summary`.
     pub fn assemble(
         summary: RunSummary,

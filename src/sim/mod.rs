@@ -9,6 +9,8 @@ use crate::units::Time;
 
 /// The most events that the sender handles before the others get a turn; keeps the inboxes small.
 const SENDER_BATCH: usize = 2048;
+/// How many packets ahead the receiver's state is fetched from memory.
+const LOOKAHEAD: usize = 12;
 
 /// Nothing the sender does can come back to it in less than the shortest round trip, so the nodes take
 /// turns of that length, each ahead of the sender by the least delay that lies between them.
@@ -21,7 +23,7 @@ pub(crate) struct Simulation {
     turn: Time,
     end: Time,
     now: Time,
-    answers: Vec<(Time, Packet)>,
+    delivered: Vec<(Time, Packet)>,
 }
 
 impl Simulation {
@@ -39,7 +41,7 @@ impl Simulation {
             relay,
             end,
             now: Time::ZERO,
-            answers: Vec::new(),
+            delivered: Vec::new(),
         }
     }
 
@@ -52,7 +54,7 @@ impl Simulation {
     }
 
     /// Runs one turn; says whether there is more to do. `tap` sees what the receiver gets and sends.
-    pub fn step(&mut self, tap: &mut impl FnMut(Time, &Packet)) -> bool {
+    pub fn step(&mut self, tap: &impl Fn(Time, &Packet)) -> bool {
         let before_end = |at: Time, lead: Time| if at < self.end { at - lead } else { Time::NEVER };
         let first_event = before_end(self.sender.deadline(), Time::ZERO)
             .min(before_end(self.relay.deadline(Direction::Forward), self.relay_lead))
@@ -91,23 +93,29 @@ impl Simulation {
         (self.sender.finish(self.now), self.relay.finish(self.now), self.receiver.finish(self.now))
     }
 
-    fn deliver(&mut self, relay_until: Time, receiver_until: Time, tap: &mut impl FnMut(Time, &Packet)) {
-        let mut seen = |at, packet: Packet, is_answer: bool| {
+    fn deliver(&mut self, relay_until: Time, receiver_until: Time, tap: &impl Fn(Time, &Packet)) {
+        self.relay
+            .advance(Direction::Forward, relay_until, &mut |at, packet| self.delivered.push((at, packet)));
+        let bare_return_delay = self.relay.bare_return_delay();
+        let mut answer = |sender: &mut Sender, at, packet: Packet| {
             tap(at, &packet);
-            if is_answer {
-                self.answers.push((at, packet));
+            match bare_return_delay {
+                Some(delay) => _ = sender.accept(at + delay, Time::ZERO, packet),
+                None => _ = self.relay.accept(Direction::Reverse, at, packet),
             }
         };
-        self.relay.advance(Direction::Forward, relay_until, &mut |at, packet| {
-            if at < self.end {
-                self.receiver.advance(at, &mut |at, answer| seen(at, answer, true));
-                seen(at, packet, false);
-                self.receiver.accept(at, &packet, &mut |at, answer| seen(at, answer, true));
+        for (index, (at, packet)) in
+            self.delivered.iter().enumerate().take_while(|(_, (at, _))| *at < self.end)
+        {
+            if let Some((_, upcoming)) = self.delivered.get(index + LOOKAHEAD) {
+                self.receiver.expect(upcoming.flow);
+                self.sender.expect(upcoming.flow);
             }
-        });
-        self.receiver.advance(receiver_until, &mut |at, answer| seen(at, answer, true));
-        for (at, packet) in self.answers.drain(..) {
-            self.relay.accept(Direction::Reverse, at, packet);
+            self.receiver.advance(*at, &mut |at, packet| answer(&mut self.sender, at, packet));
+            tap(*at, packet);
+            self.receiver.accept(*at, packet, &mut |at, packet| answer(&mut self.sender, at, packet));
         }
+        self.delivered.clear();
+        self.receiver.advance(receiver_until, &mut |at, packet| answer(&mut self.sender, at, packet));
     }
 }

@@ -4,7 +4,6 @@ mod shell;
 
 use std::ffi::OsString;
 use std::net::SocketAddr;
-use std::path::PathBuf;
 
 use super::events::ProgressMeter;
 use super::{Event, RunOptions, sweep};
@@ -27,8 +26,6 @@ const ROWS: usize = 2000;
 pub struct Standalone {
     /// When to stop, counted from the start of [`run`](Self::run). A sender goes by its scenario.
     pub duration: Option<Time>,
-    /// Where a relay or shell writes a capture.
-    pub capture: Option<PathBuf>,
     /// After how long a relay forgets a silent client.
     pub idle_timeout: Time,
     /// Whether the kernel's TCP asks for ECN in a shell's namespaces.
@@ -109,7 +106,7 @@ impl Standalone {
 
     /// Runs on the wall clock until the duration is over, the command ends, or it is interrupted.
     pub fn run(self, options: &RunOptions) -> Result<Ended> {
-        let Self { duration, capture, idle_timeout, ecn, scenario, part } = self;
+        let Self { duration, idle_timeout, ecn, scenario, part } = self;
         let mut setup = scenario.points[0].setup.clone();
         let name = match part {
             Part::Relay { .. } => "relay",
@@ -124,7 +121,8 @@ impl Standalone {
         if !matches!(part, Part::Receive { .. }) {
             options.folder.iter().try_for_each(|folder| folder.write_scenario(&scenario))?;
         }
-        let (capture, setup) = (capture.map(|path| Capture::create(&path, &[])).transpose()?, &setup);
+        let (capture, setup) =
+            (options.capture_path(1, 1)?.map(|path| Capture::create(&path, &[])).transpose()?, &setup);
         let work = || async move {
             let waiter = Waiter::new(options.precise).or_fail("make a timer")?;
             let mut session = Session {
@@ -173,7 +171,7 @@ impl Standalone {
     }
 
     fn new(scenario: Scenario, part: Part) -> Self {
-        Self { duration: None, capture: None, idle_timeout: Time::from_secs(60), ecn: false, scenario, part }
+        Self { duration: None, idle_timeout: Time::from_secs(60), ecn: false, scenario, part }
     }
 }
 
@@ -247,7 +245,7 @@ impl Session<'_> {
             },
             () = self.options.interrupt.raised() => return Ok(Measured::default()),
         }
-        let sender = Sender::new(&self.setup.groups, Time::ZERO, &self.run);
+        let sender = Sender::new(&self.setup.groups, self.setup.network.round_trip(), &self.run);
         let mut station = OpenSender::new(sender, hop, self.setup.duration);
         self.clock = WallClock::starting_now();
         let errors = self.drive(&mut station, |_| {}).await.err().into_iter().collect();
