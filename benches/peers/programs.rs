@@ -1,0 +1,147 @@
+//! Real programs through `relay`, `shell` and Rattan. Each trial has a network namespace of its own.
+
+use std::sync::LazyLock;
+
+use serde_json::Value;
+
+use crate::tools::{HERE, figure, is_installed, json, median, row, shell};
+
+/// The host on the right of Rattan's link.
+const RATTAN_HOST: &str = "10.2.1.1";
+
+static PROBE: LazyLock<String> = LazyLock::new(|| {
+    let path = format!("{}/udp_probe", env!("CARGO_TARGET_TMPDIR"));
+    assert!(
+        !shell(&format!("cc -O2 -o {path} {HERE}/udp_probe.c && echo built"), &[]).is_empty(),
+        "cc could not build the probe"
+    );
+    path
+});
+
+/// 10 ms each way and a drop-tail buffer of one round trip, for both emulators.
+#[derive(Clone, Copy)]
+struct Link {
+    mbps: u32,
+}
+
+impl Link {
+    fn buffer(self) -> u32 {
+        self.mbps * 20_000 / 12_000
+    }
+
+    fn flags(self) -> String {
+        format!("--rate {}Mbit/s --delay 10ms --buffer {}", self.mbps, self.buffer())
+    }
+
+    /// What the two scripts print. `$HOST` and `$PORT` are where each is to send or listen.
+    fn through_relay(self, flags: &str, client: &str, server: &str) -> Value {
+        let script = format!(
+            "ip link set lo up; export HOST=127.0.0.1
+             \"$0\" relay --listen 9100 --to 9101 {} {flags} >/dev/null 2>&1 & relay=$!
+             sleep 0.2; PORT=9101 sh server & server=$!
+             PORT=9100 sh client; wait $server; kill $relay; wait",
+            self.flags()
+        );
+        json(&shell(
+            "unshare -n sh -c \"$(cat script)\" \"$0\"",
+            &[("script", &script), ("client", client), ("server", server)],
+        ))
+    }
+
+    fn through_rattan(self, client: &str, server: &str) -> Value {
+        if !is_installed("rattan") {
+            return Value::Null;
+        }
+        let config = format!(
+            "[env]\nmode = 'Isolated'\n\
+             [cells.link]\ntype = 'Bw'\nbandwidth = '{}Mbps'\nqueue = 'DropTail'\nqueue_config = {{ packet_limit = {} }}\n\
+             [cells.out]\ntype = 'Delay'\ndelay = '10ms'\n[cells.back]\ntype = 'Delay'\ndelay = '10ms'\n\
+             [links]\nleft = 'link'\nlink = 'out'\nout = 'right'\nright = 'back'\nback = 'left'\n\
+             [commands]\nleft = ['sh', 'client']\nright = ['sh', 'server']\n",
+            self.mbps,
+            self.buffer()
+        );
+        let script = format!(
+            "HOST={RATTAN_HOST} PORT=9100 RUST_LOG=error timeout 60 unshare -n rattan run -c config.toml --left-stdout --right-stdout"
+        );
+        json(&shell(&script, &[("config.toml", &config), ("client", client), ("server", server)]))
+    }
+}
+
+pub fn kernel_cubic() {
+    let (client, server) =
+        ("sleep 0.5; iperf3 -J -c $HOST -C cubic -P 4 -t 6 -O 2", "timeout 20 iperf3 -s -1 >/dev/null");
+    let gbps = |iperf: Value| figure(&iperf, "/end/sum_received/bits_per_second") / 1e9;
+    let links = [1000, 3000, 5000].map(|mbps| Link { mbps });
+    let theirs =
+        links.map(|link| gbps(link.through_rattan(client, server))).into_iter().fold(f64::NAN, f64::max);
+    for link in links {
+        let script = format!(
+            "\"$0\" shell {} --out out --server 'sh server' -- sh -c 'HOST=$NARROWS_HOST sh client'; echo @; cat out/summary.json",
+            link.flags()
+        );
+        let output = shell(&script, &[("client", client), ("server", server)]);
+        let (ours, summary) = (gbps(json(&output)), json(output.rsplit("@\n").next().unwrap_or_default()));
+        let work = format!("4 kernel CUBIC flows through `shell`, set to {} Gbit/s", link.mbps / 1000);
+        let verdict = crate::tools::verdict(&summary["runs"][0]);
+        row(
+            &work,
+            &format!("{ours:.2} Gbit/s; {verdict}"),
+            &format!("Rattan at its best: {theirs:.2} Gbit/s"),
+            Some(ours / theirs),
+        );
+    }
+}
+
+/// The highest of `rates` that is delivered within 1% in one of two tries, stopping at the first that is not.
+fn highest_held(rates: &[u32], offload: &str, carry: impl Fn(Link, &str, &str) -> Value) -> f64 {
+    let holds = |&&mbps: &&u32| {
+        // The sink goes first, so that the link is overloaded for all the time that it counts.
+        let client =
+            format!("sleep 0.3; {} blast $HOST $PORT 3 {} {offload}", *PROBE, f64::from(mbps) * 1.05);
+        let delivered =
+            || figure(&carry(Link { mbps }, &client, &format!("{} sink $HOST $PORT 3", *PROBE)), "/mbps");
+        (0..2).any(|_| (delivered() / f64::from(mbps) - 1.0).abs() <= 0.01)
+    };
+    rates.iter().take_while(holds).last().map_or(f64::NAN, |&mbps| f64::from(mbps) / 1e3)
+}
+
+pub fn udp_rate() {
+    let rates = [500, 750, 1000, 1250, 1500, 1750, 2000, 2500, 3000, 4000];
+    let through_relay = |link: Link, client: &str, server: &str| link.through_relay("", client, server);
+    let (ours, theirs) =
+        (highest_held(&rates, "", through_relay), highest_held(&rates, "", Link::through_rattan));
+    row(
+        "UDP through `relay`, a packet at a time",
+        &format!("{ours} Gbit/s"),
+        &format!("Rattan: {theirs} Gbit/s"),
+        Some(ours / theirs),
+    );
+    let ours = highest_held(&[5000, 10_000, 15_000, 20_000, 25_000], "gso", through_relay);
+    row("UDP through `relay`, with GSO", &format!("{ours} Gbit/s"), "", None);
+}
+
+pub fn round_trip_error() {
+    let (client, server) = (
+        format!("sleep 0.5; {} ping $HOST $PORT 1000 20", *PROBE),
+        format!("{} echo $HOST $PORT 3.2", *PROBE),
+    );
+    let link = Link { mbps: 1000 };
+    let trials = [0; 3].map(|_| {
+        [
+            link.through_rattan(&client, &server),
+            link.through_relay("", &client, &server),
+            link.through_relay("--precise", &client, &server),
+        ]
+    });
+    let [rattan, plain, precise] = [0, 1, 2].map(|which| {
+        ["p50", "p99"].map(|rank| {
+            median(trials.iter().map(|trial| figure(&trial[which], &format!("/error_us/{rank}"))).collect())
+        })
+    });
+    let describe = |[p50, p99]: [f64; 2]| format!("p50 {p50} µs, p99 {p99} µs");
+    for (work, ours) in [("round-trip error through `relay`", plain), ("the same with `--precise`", precise)]
+    {
+        row(work, &describe(ours), &format!("Rattan: {}", describe(rattan)), Some(ours[0] / rattan[0]));
+    }
+}
