@@ -1,0 +1,232 @@
+//! The command line, the manual, and what earlier releases stored.
+
+mod common;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use common::{Sandbox, has, number, text};
+use serde_json::Value;
+
+const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+
+fn files_in(folder: &str, extension: &str) -> Vec<PathBuf> {
+    let paths = fs::read_dir(Path::new(ROOT).join(folder)).unwrap().map(|entry| entry.unwrap().path());
+    paths.filter(|path| path.extension().is_some_and(|own| own == extension)).collect()
+}
+
+fn manual() -> Vec<(PathBuf, String)> {
+    let pages = files_in("docs", "md").into_iter().chain([Path::new(ROOT).join("README.md")]);
+    pages.map(|page| (page.clone(), fs::read_to_string(page).unwrap())).collect()
+}
+
+#[test]
+fn every_scenario_in_configs_and_in_the_manual_checks() {
+    let sandbox = Sandbox::new();
+    let mut scenarios: Vec<_> = files_in("configs", "toml")
+        .into_iter()
+        .map(|path| (path.clone(), fs::read_to_string(path).unwrap()))
+        .collect();
+    assert_eq!(scenarios.len(), narrows::bundled_scenarios().len());
+    for (page, contents) in manual() {
+        scenarios.extend(
+            contents
+                .split("```toml\n")
+                .skip(1)
+                .map(|block| (page.clone(), block.split("```").next().unwrap().to_owned())),
+        );
+    }
+    assert!(scenarios.len() > narrows::bundled_scenarios().len() + 5);
+    for (source, scenario) in scenarios {
+        let output = sandbox.write("s.toml", scenario).run("check s.toml");
+        assert!(output.status.success(), "{}: {}", source.display(), text(&output.stderr));
+    }
+}
+
+#[test]
+fn every_link_in_the_manual_leads_somewhere() {
+    let anchor = |heading: &str| {
+        heading
+            .trim()
+            .to_lowercase()
+            .replace(' ', "-")
+            .replace(|letter: char| !letter.is_alphanumeric() && !"-_".contains(letter), "")
+    };
+    for (page, contents) in manual() {
+        for link in contents
+            .split("](")
+            .skip(1)
+            .filter_map(|rest| rest.split(')').next())
+            .filter(|link| !link.contains("://"))
+        {
+            let (file, section) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            let has_section = |text: String| {
+                text.lines()
+                    .any(|line| line.starts_with('#') && anchor(line.trim_start_matches('#')) == section)
+            };
+            assert!(
+                target.exists() && (section.is_empty() || fs::read_to_string(&target).is_ok_and(has_section)),
+                "{}: {link}",
+                page.display()
+            );
+        }
+    }
+}
+
+#[test]
+fn everything_that_is_listed_is_in_the_manual_with_its_keys() {
+    let (catalog, manual) =
+        (narrows::Catalog::default(), manual().into_iter().map(|(_, text)| text).collect::<String>());
+    let listed = text(&Sandbox::new().run("list").stdout);
+    for kind in [catalog.aqms(), catalog.protocols(), catalog.traffic_models()].concat() {
+        assert!(
+            listed.contains(&format!("  {}: ", kind.name)) && manual.contains(kind.name),
+            "{}",
+            kind.name
+        );
+        for param in kind.params {
+            let key = param.key.strip_suffix("_shape").unwrap_or(param.key);
+            assert!(
+                manual.contains(&format!("`{key}")),
+                "{} of {} is not in the manual",
+                param.key,
+                kind.name
+            );
+        }
+    }
+}
+
+#[test]
+fn each_subcommand_has_an_example_and_a_completion() {
+    let sandbox = Sandbox::new();
+    let completions = text(&sandbox.run("completions bash").stdout);
+    for subcommand in
+        ["run", "check", "report", "relay", "recv", "send", "shell", "tune", "list", "completions"]
+    {
+        let help = text(&sandbox.run(&format!("{subcommand} --help")).stdout);
+        assert!(
+            help.split("Example")
+                .nth(1)
+                .is_some_and(|example| example.contains(&format!("narrows {subcommand} "))),
+            "{subcommand}"
+        );
+        assert!(completions.contains(&format!("narrows,{subcommand})")), "{subcommand}");
+    }
+}
+
+#[test]
+fn bad_input_exits_with_2_and_the_fix_before_anything_starts() {
+    let sandbox = Sandbox::new();
+    sandbox.write("s.toml", "[link]\nrate = '10Mbit/s'\naqm = 'vcr'\n[flows.a]").write("trace", "5\n4\n");
+    for (args, said) in [
+        ("run s.toml", "s.toml:3: link.aqm.kind: unknown AQM `vcr`; did you mean `vrc`?"),
+        ("run dmeo", "did you mean `demo`?"),
+        ("run demo --set link.rate", "expected KEY=VALUE"),
+        ("run demo --set link.dealy=5ms", "did you mean `delay`?"),
+        ("run demo --out .", "never overwritten"),
+        ("relay --listen 1 --to 2 --rate 10", "--rate 10: link.rate: `10` has no unit"),
+        ("relay --listen 1 --to 2 --trace trace", "trace:2: the trace runs backwards"),
+        ("relay --listen 1 --to 2 --aqm red", "give it a rate"),
+        ("relay --listen 1 --to 1", "go round for ever"),
+        ("send --to 1 --protocol cubik", "did you mean `cubic`?"),
+        ("shell --loss 5 -- true", "did you mean `5%`?"),
+    ] {
+        let output = sandbox.run(args);
+        assert!(
+            output.status.code() == Some(2) && text(&output.stderr).contains(said),
+            "{args}: {}",
+            text(&output.stderr)
+        );
+        assert!(output.stdout.is_empty() && !sandbox.path("results").exists(), "{args}");
+    }
+}
+
+#[test]
+fn the_closing_table_has_the_figures_a_histogram_and_the_verdict() {
+    let printed = text(&Sandbox::new().run("run demo --clock virtual").stdout);
+    for part in ["utilisation", "10.00 Mbit/s", "p99", "queueing delay, ms", "████", "fidelity: ok"] {
+        assert!(printed.contains(part), "{part} is not in\n{printed}");
+    }
+}
+
+#[test]
+fn a_trace_is_found_beside_its_scenario_and_its_rate_is_said() {
+    let sandbox = Sandbox::new();
+    fs::create_dir(sandbox.path("sub")).unwrap();
+    sandbox.write("sub/s.toml", "link.trace = 'lte'\n[flows.a]");
+    assert!(
+        text(&sandbox.write("sub/lte", "\u{feff}1\r\n2\r\n4").run("check sub/s.toml").stderr)
+            .ends_with("a mean rate of 9.000 Mbit/s\n")
+    );
+    assert!(
+        text(&sandbox.write("sub/lte", "1000000\n2000000").run("check sub/s.toml").stderr)
+            .contains("absurdly slow")
+    );
+}
+
+#[test]
+fn tshark_reads_a_capture_of_built_in_flows_on_either_clock() {
+    if !has("tshark") {
+        return;
+    }
+    let (_alone, sandbox) = (common::alone(), Sandbox::new());
+    let link = "duration = '2s'\n[link]\nrate = '4Mbit/s'\nloss = 0.02\naqm = { kind = 'step', threshold = '10ms' }\n";
+    sandbox.write(
+        "s.toml",
+        format!("{link}[flows.a]\nprotocol = 'sack'\ncount = 4\necn = true\n[flows.b]\nprotocol = 'tfrc'"),
+    );
+    for (args, file) in
+        [("--clock virtual --pcap v.pcap", "v.pcap"), ("--out out --pcap", "out/runs/0001/capture.pcap")]
+    {
+        let run = sandbox.json(&format!("run s.toml {args}"))["runs"][0].take();
+        let count = |filter: &str| {
+            let output = Command::new("tshark")
+                .args(["-o", "ip.check_checksum:TRUE", "-Y", filter, "-r"])
+                .arg(sandbox.path(file))
+                .output();
+            text(&output.unwrap().stdout).lines().count() as f64
+        };
+        assert_eq!(
+            count("ip.dst == 192.0.2.1 && ip.checksum.status == 1"),
+            number(&run["links"][0]["delivered_pkt"])
+        );
+        assert_eq!(count("_ws.malformed || frame.time_delta < 0"), 0.0);
+        assert!(
+            ["ip.dsfield.ecn == 3", "tcp.options.sack_le", "udp"]
+                .into_iter()
+                .all(|filter| count(filter) > 0.0)
+        );
+    }
+}
+
+/// Every leaf of `stored` is in `read`, which may have more.
+fn is_kept(stored: &Value, read: &Value) -> bool {
+    match stored {
+        Value::Object(fields) => fields.iter().all(|(key, value)| is_kept(value, &read[key])),
+        Value::Array(items) => items.iter().enumerate().all(|(index, item)| is_kept(item, &read[index])),
+        leaf => leaf == read,
+    }
+}
+
+#[test]
+fn a_folder_of_format_1_opens_whole_and_a_newer_format_is_named() {
+    let (sandbox, fixture) = (Sandbox::new(), Path::new(ROOT).join("tests/fixtures/format1"));
+    assert!(Command::new("cp").arg("-r").arg(&fixture).arg(sandbox.path("old")).status().unwrap().success());
+    let stored = sandbox.read("old/summary.json");
+    assert!(is_kept(&serde_json::from_str(&stored).unwrap(), &sandbox.json("report old --out new")));
+    assert!(
+        sandbox.read("new/report.html").contains("vrc")
+            && sandbox.run("check old/scenario.toml").status.success()
+    );
+
+    let output = sandbox
+        .write("old/summary.json", stored.replace("\"format\": 1", "\"format\": 99"))
+        .run("report old --out newer");
+    assert!(
+        output.status.code() == Some(2) && text(&output.stderr).contains("format 99"),
+        "{}",
+        text(&output.stderr)
+    );
+}
