@@ -40,6 +40,16 @@ struct Bucket<T> {
     items: Vec<(Time, Option<T>)>,
 }
 
+impl<T> Bucket<T> {
+    #[cold]
+    fn make_room(&mut self, spare: &mut Vec<Vec<(Time, Option<T>)>>) {
+        if self.items.is_empty() {
+            *self = Self { earliest: Time::NEVER, items: spare.pop().unwrap_or_default() };
+        }
+        self.items.reserve(1);
+    }
+}
+
 impl<T> Default for Agenda<T> {
     fn default() -> Self {
         Self {
@@ -57,7 +67,7 @@ impl<T> Default for Agenda<T> {
 }
 
 impl<T> Agenda<T> {
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, at: Time, item: T) {
         self.next = self.next.min(at);
         if at > self.limit {
@@ -76,7 +86,7 @@ impl<T> Agenda<T> {
     }
 
     /// Takes the first item, if it is due by `until`.
-    #[inline]
+    #[inline(always)]
     pub fn pop_due(&mut self, until: Time) -> Option<(Time, T)> {
         if self.next > until {
             return None;
@@ -98,14 +108,14 @@ impl<T> Agenda<T> {
         self.sorted.get(LOOKAHEAD).map(|(_, item)| item)
     }
 
-    #[inline]
+    #[inline(always)]
     fn file(&mut self, at: Time, item: Option<T>) {
         let level = ((at.as_nanos() ^ self.base.as_nanos()) | 1).ilog2() / DIGIT;
         let digit = (at.as_nanos() >> (level * DIGIT)) % (1 << DIGIT);
         self.occupied[level as usize] |= 1 << digit;
         let bucket = &mut self.buckets[((level as usize) << DIGIT) + digit as usize];
-        if bucket.items.is_empty() {
-            *bucket = Bucket { earliest: at, items: self.spare.pop().unwrap_or_default() };
+        if bucket.items.len() == bucket.items.capacity() {
+            bucket.make_room(&mut self.spare);
         }
         bucket.earliest = bucket.earliest.min(at);
         bucket.items.push((at, item));

@@ -63,11 +63,10 @@ impl Aqm for Red {
         self.count = self.count.saturating_add(1);
         let base = self.base_probability();
         let room = 1.0 - f64::from(self.count) * base;
-        let verdict = Verdict::signal_with(if room > base { base / room } else { 1.0 }, rng);
-        if verdict == Verdict::Signal {
-            self.count = 0;
-        }
-        verdict
+        // With probability pa = pb / (1 − count · pb).
+        let signals = base > 0.0 && rng.uniform() * room < base;
+        self.count = if signals { 0 } else { self.count };
+        if signals { Verdict::Signal } else { Verdict::Pass }
     }
 
     fn interval(&self) -> Option<Time> {

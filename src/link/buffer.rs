@@ -36,7 +36,7 @@ impl<P: Carried> Buffer<P> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, lane: usize, packet: P) {
         let (size, now) = (packet.info().size, self.queue.now);
         self.lanes[lane].push_back((now, packet));
@@ -49,7 +49,7 @@ impl<P: Carried> Buffer<P> {
     }
 
     /// The oldest packet of `lane`, with its time of arrival.
-    #[inline]
+    #[inline(always)]
     pub fn pop(&mut self, lane: usize) -> Option<(Time, P)> {
         let waiting = self.lanes.get_mut(lane)?;
         let (arrived, packet) = waiting.pop_front()?;

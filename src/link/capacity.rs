@@ -49,7 +49,7 @@ impl Capacity {
     }
 
     /// The first moment from `now` at which a packet can start. Until then it waits in the buffer.
-    #[inline]
+    #[inline(always)]
     pub fn ready(&mut self, now: Time) -> Time {
         match self {
             Self::Unlimited | Self::Shaped(..) => now,
@@ -59,7 +59,7 @@ impl Capacity {
     }
 
     /// Sends a packet from `start`, a moment that [`ready`](Self::ready) gave, and says when it is through.
-    #[inline]
+    #[inline(always)]
     pub fn transmit(&mut self, start: Time, size: Size) -> Time {
         match self {
             Self::Unlimited => start,

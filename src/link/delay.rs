@@ -35,7 +35,7 @@ impl<P: Clone> DelayLine<P> {
     }
 
     /// Takes a packet that is through the serialiser; says whether it was duplicated.
-    #[inline]
+    #[inline(always)]
     pub fn carry(&mut self, now: Time, packet: P, out: &mut impl FnMut(Time, P)) -> bool {
         let mut at = now;
         if self.config.jitter > Time::ZERO {
@@ -49,7 +49,7 @@ impl<P: Clone> DelayLine<P> {
         duplicated
     }
 
-    #[inline]
+    #[inline(always)]
     fn pass_on(&mut self, at: Time, packet: P, out: &mut impl FnMut(Time, P)) {
         if self.config.reorder {
             self.held.push(at, packet);

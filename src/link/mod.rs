@@ -104,7 +104,7 @@ impl<P: Carried> Link<P> {
 
     /// Runs the link up to `until`. `out` gets each packet with the time that it reaches the far end,
     /// in order, and at least the least delay ahead of that time.
-    #[inline]
+    #[inline(always)]
     pub fn advance(&mut self, until: Time, out: &mut impl FnMut(Time, P)) {
         while self.next_turn <= until && self.next_turn != Time::NEVER {
             self.move_to(self.next_turn);
@@ -114,7 +114,7 @@ impl<P: Carried> Link<P> {
         self.delay.release(until, out);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn arrive(&mut self, at: Time, mut packet: P, out: &mut impl FnMut(Time, P)) {
         self.advance(at, out);
         self.move_to(at);
@@ -176,7 +176,7 @@ impl<P: Carried> Link<P> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn complete_transmission(&mut self, out: &mut impl FnMut(Time, P)) {
         if let Some((_, packet)) = self.sending.take() {
             let size = packet.info().size;
@@ -186,7 +186,7 @@ impl<P: Carried> Link<P> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn start_transmission(&mut self) {
         let now = self.buffer.queue.now;
         while self.buffer.queue.packets > 0 {
@@ -215,7 +215,7 @@ impl<P: Carried> Link<P> {
     }
 
     /// Moves the clock to `now`, by way of the AQM updates and samples that fall before it.
-    #[inline]
+    #[inline(always)]
     fn move_to(&mut self, now: Time) {
         while self.next_aqm_update.min(self.meter.sampler.next()) <= now {
             self.do_next_chore();

@@ -48,7 +48,7 @@ impl<P: Carried> Path<P> {
     }
 
     /// Takes a packet that arrives at `at`, or as soon after as the path has not yet passed; gives that time.
-    #[inline]
+    #[inline(always)]
     pub fn accept(&mut self, at: Time, packet: P) -> Time {
         let at = self.links.first().map_or(at, |stage| at.max(stage.link.now()));
         self.inboxes[0].push(at, packet);

@@ -61,7 +61,7 @@ impl Receiver {
 
     /// Takes a packet at `at`, or now if that has passed; `out` gets answers. Gives the time it was taken,
     /// or `None` if it is no data of this experiment.
-    #[inline]
+    #[inline(always)]
     pub fn accept(&mut self, at: Time, packet: &Packet, out: &mut impl FnMut(Time, Packet)) -> Option<Time> {
         let (flow, index, group) = (packet.flow, packet.flow.source as usize, usize::from(packet.flow.group));
         let Body::Data(data) = &packet.body else { return None };
@@ -108,7 +108,7 @@ impl Receiver {
     }
 
     /// Fires the timers that are due by `until`.
-    #[inline]
+    #[inline(always)]
     pub fn advance(&mut self, until: Time, out: &mut impl FnMut(Time, Packet)) {
         while let Some((at, source)) = self.timers.pop_due(until) {
             let sink = &mut self.sinks[source as usize];

@@ -89,7 +89,7 @@ impl<P: Carried> Relay<P> {
     }
 
     /// Takes a packet due at `at`; gives the time it counts from, which is later if `at` has passed.
-    #[inline]
+    #[inline(always)]
     pub fn accept(&mut self, direction: Direction, at: Time, packet: P) -> Time {
         match (direction, &mut self.cell) {
             (Direction::Forward, _) => self.forward.accept(at, packet),

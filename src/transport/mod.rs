@@ -115,7 +115,7 @@ impl Sending {
     }
 
     /// Takes an answer; `None` if it cannot be one to anything that was sent.
-    #[inline]
+    #[inline(always)]
     pub fn on_answer(&mut self, protocol: &Protocol, now: Time, answer: &Packet) -> Option<Learnt> {
         match (self, protocol, &answer.body) {
             (Self::Tcp(sender), Protocol::Tcp(config), Body::Ack(ack)) => {
@@ -138,7 +138,7 @@ impl Sending {
     }
 
     /// The next packet that may go now.
-    #[inline]
+    #[inline(always)]
     pub fn poll(&mut self, protocol: &Protocol, now: Time, backlog: &mut Backlog) -> Option<Segment> {
         match (self, protocol) {
             (Self::Tcp(sender), Protocol::Tcp(config)) => sender.poll(config, now, backlog),
@@ -190,7 +190,7 @@ impl Receiving {
     }
 
     /// Takes a data packet, hands answers to `answer`, and says whether the data is new.
-    #[inline]
+    #[inline(always)]
     pub fn on_data(
         &mut self,
         now: Time,

@@ -29,7 +29,7 @@ struct OutOfOrder {
 }
 
 impl TcpReceiver {
-    #[inline]
+    #[inline(always)]
     pub fn on_data(&mut self, now: Time, packet: &Packet, data: &Data, answer: &mut impl FnMut(Ack)) -> bool {
         let marked = packet.ecn == Ecn::Ce;
         let mark_changed = std::mem::replace(&mut self.latest_was_marked, marked) != marked;
@@ -57,7 +57,7 @@ impl TcpReceiver {
         if self.ack_owed { self.latest.1 + ACK_DELAY } else { Time::NEVER }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn acknowledge(&mut self, now: Time) -> Ack {
         self.ack_owed = false;
         Ack {

@@ -213,7 +213,7 @@ impl TcpSender {
         true
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn poll(&mut self, config: &TcpConfig, now: Time, backlog: &mut Backlog) -> Option<Segment> {
         let seq = match self.choose(config, now, backlog) {
             Ok(seq) => seq,
@@ -263,7 +263,7 @@ impl TcpSender {
     }
 
     /// Which packet is to go now.
-    #[inline]
+    #[inline(always)]
     fn choose(&mut self, config: &TcpConfig, now: Time, backlog: &Backlog) -> Result<u64, BlockedBy> {
         let receiver_has_room = self.high - self.unacked < config.max_window;
         let fresh = (receiver_has_room && !backlog.is_empty()).then_some(self.high);
