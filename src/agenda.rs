@@ -9,6 +9,8 @@ const DIGIT: u32 = 6;
 const LEVELS: usize = u64::BITS.div_ceil(DIGIT) as usize;
 /// A bucket of up to 2⁹ items is sorted; a larger one is spread over the level below.
 const INDEX_BITS: u32 = 9;
+/// A bucket this small is sorted by counting.
+const FEW: usize = 32;
 /// An item is put in its place among this many; more are spread over buckets.
 const INSERTED_AMONG: usize = 24;
 /// How far ahead [`Agenda::upcoming`] looks: about a memory access's worth of events.
@@ -32,7 +34,7 @@ pub(crate) struct Agenda<T> {
     last_taken: Time,
     /// Emptied buckets' memory, reused while it is still in cache.
     spare: Vec<Vec<(Time, Option<T>)>>,
-    keys: Vec<u64>,
+    order: Vec<u64>,
 }
 
 struct Bucket<T> {
@@ -61,7 +63,7 @@ impl<T> Default for Agenda<T> {
             next: Time::NEVER,
             last_taken: Time::ZERO,
             spare: Vec::new(),
-            keys: Vec::new(),
+            order: Vec::new(),
         }
     }
 }
@@ -166,13 +168,9 @@ impl<T> Agenda<T> {
             }
         } else {
             // Sorting small keys and moving each item once is quicker than sorting the items.
-            let key =
-                |((at, _), place): (&(Time, _), u64)| (*at - self.base).as_nanos() << INDEX_BITS | place;
-            self.keys.clear();
-            self.keys.extend(items.iter().zip(0..).map(key));
-            self.keys.sort_unstable();
-            for key in &self.keys {
-                let (at, item) = &mut items[(key % (1 << INDEX_BITS)) as usize];
+            sort_places(&items, self.base, span_bits, &mut self.order);
+            for &place in &self.order {
+                let (at, item) = &mut items[place as usize];
                 if let Some(item) = item.take() {
                     self.sorted.push_back((*at, item));
                 }
@@ -187,10 +185,35 @@ impl<T> Agenda<T> {
     }
 }
 
-/// Starts loading `value` into the cache. With many flows, waiting for their state is most of the work.
+/// Puts in `order` the places of `items` by time, ties as they stand. They span `span_bits` from `base`.
+fn sort_places<T>(items: &[(Time, T)], base: Time, span_bits: u32, order: &mut Vec<u64>) {
+    let key = |((at, _), place): (&(Time, T), u64), index_bits: u32| {
+        at.as_nanos().wrapping_sub(base.as_nanos()) << index_bits | place
+    };
+    order.clear();
+    if items.len() > FEW || span_bits + FEW.ilog2() >= i32::BITS {
+        order.extend(items.iter().zip(0..).map(|item| key(item, INDEX_BITS)));
+        order.sort_unstable();
+        return order.iter_mut().for_each(|key| *key %= 1 << INDEX_BITS);
+    }
+    // Counting the smaller keys has no branch to mispredict, and compiles to vector instructions.
+    let (mut keys, mut ranks) = ([i32::MAX; FEW], [0; FEW]);
+    keys.iter_mut().zip(items.iter().zip(0..)).for_each(|(slot, item)| *slot = key(item, FEW.ilog2()) as i32);
+    for smaller in &keys[..items.len()] {
+        ranks.iter_mut().zip(&keys).for_each(|(rank, key)| *rank += u32::from(smaller < key));
+    }
+    order.resize(items.len(), 0);
+    ranks[..items.len()].iter().zip(0..).for_each(|(&rank, place)| order[rank as usize] = place);
+}
+
+/// Starts loading an entry of `table` into the cache. With many flows, waiting for their state is most of the work.
 #[inline]
-pub(crate) fn prefetch<T>(value: Option<&T>) {
-    let Some(value) = value else { return };
+pub(crate) fn prefetch<T>(table: &[T], index: impl FnOnce() -> Option<u32>) {
+    // A small table is in the cache already.
+    let Some(value) = (table.len() > 1000).then(index).flatten().and_then(|index| table.get(index as usize))
+    else {
+        return;
+    };
     for offset in (0..size_of::<T>()).step_by(64).chain([size_of::<T>() - 1]) {
         branches::prefetch_read_data::<u8, 0>(std::ptr::from_ref(value).cast::<u8>().wrapping_add(offset));
     }

@@ -126,7 +126,7 @@ pub trait Aqm: Send + Sync {
         1
     }
 
-    /// The lane for a packet that [`on_arrival`](Self::on_arrival) let in.
+    /// The lane for a packet that [`on_arrival`](Self::on_arrival) let in. Asked only if there are several.
     fn classify(&mut self, packet: &PacketInfo, queue: &Queue) -> usize {
         0
     }

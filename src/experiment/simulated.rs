@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 use super::RunOptions;
 use super::events::ProgressMeter;
 use crate::net::Capture;
-use crate::packet::Packet;
 use crate::results::{Fidelity, Records, RunResult, RunSummary};
 use crate::scenario::Setup;
 use crate::sim::Simulation;
@@ -27,13 +26,16 @@ pub(super) fn run(
         Ok(capture) => capture.map(RefCell::new),
         Err(error) => return RunResult::failed(summary, &error),
     };
-    let tap =
-        |at, packet: &Packet| capture.iter().for_each(|capture| capture.borrow_mut().built_in(at, packet));
+    // Two instances of the loop, so that the usual one pays nothing for captures.
+    let step = |simulation: &mut Simulation| match &capture {
+        Some(capture) => simulation.step(&|at, packet| capture.borrow_mut().built_in(at, packet)),
+        None => simulation.step(&|_, _| {}),
+    };
 
     let mut simulation =
         Simulation::new(&setup.network, &setup.groups, setup.duration, &setup.context(summary.seed, rows));
     let (mut progress, mut reported) = (ProgressMeter::new(summary.number, setup.duration), Instant::now());
-    while !options.interrupt.is_raised() && (0..TURNS).all(|_| simulation.step(&tap)) {
+    while !options.interrupt.is_raised() && (0..TURNS).all(|_| step(&mut simulation)) {
         if reported.elapsed() >= PROGRESS_EVERY {
             reported = Instant::now();
             (options.observer)(progress.report(simulation.now(), simulation.glance()));

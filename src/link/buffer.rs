@@ -29,6 +29,10 @@ impl<P: Carried> Buffer<P> {
         }
     }
 
+    pub fn has_lanes(&self) -> bool {
+        self.lanes.len() > 1
+    }
+
     pub fn has_room(&self, size: Size) -> bool {
         match self.limit {
             Limit::Packets(most) => self.queue.packets < most,

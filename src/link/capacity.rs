@@ -69,10 +69,10 @@ impl Capacity {
         }
     }
 
-    /// The rate at `now`, on a link that has a schedule.
-    #[inline]
-    pub fn changing_rate(&mut self, now: Time) -> Option<Rate> {
-        if let Self::Rates(serialiser) = self { Some(serialiser.rate(now)) } else { None }
+    /// On a link that has a schedule: moves to the rate at `now`, and gives it with the time that it ends.
+    /// It must be called at that time, before the link is used again.
+    pub fn scheduled_rate(&mut self, now: Time) -> Option<(Rate, Time)> {
+        if let Self::Rates(serialiser) = self { Some(serialiser.move_to(now)) } else { None }
     }
 
     /// The bytes that could have been sent before `now`; zero if there is no limit.

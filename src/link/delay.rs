@@ -59,11 +59,16 @@ impl<P: Clone> DelayLine<P> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn release(&mut self, until: Time, out: &mut impl FnMut(Time, P)) {
-        while self.config.reorder
-            && let Some((at, packet)) = self.held.pop_due(until)
-        {
+        if self.config.reorder {
+            self.release_held(until, out);
+        }
+    }
+
+    #[inline(never)]
+    fn release_held(&mut self, until: Time, out: &mut impl FnMut(Time, P)) {
+        while let Some((at, packet)) = self.held.pop_due(until) {
             self.latest = at;
             out(at + self.config.least(), packet);
         }

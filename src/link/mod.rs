@@ -60,6 +60,8 @@ pub(crate) struct Link<P> {
     aqm_rng: Rng,
     aqm_interval: Time,
     next_aqm_update: Time,
+    /// The next AQM update, sample or change of rate.
+    next_chore: Time,
     loss: LossModel,
     loss_rng: Rng,
     capacity: Capacity,
@@ -82,6 +84,7 @@ impl<P: Carried> Link<P> {
             aqm_rng: Rng::stream(run.seed, name, 0),
             aqm_interval,
             next_aqm_update: aqm_interval,
+            next_chore: Time::ZERO,
             loss: config.loss,
             loss_rng: Rng::stream(run.seed, name, 1),
             capacity: Capacity::new(&config.capacity),
@@ -128,10 +131,10 @@ impl<P: Carried> Link<P> {
             return self.meter.dropped(&info, DropReason::Aqm);
         }
         self.buffer.queue.arrived += info.size;
-        let lane = self.aqm.classify(&info, &self.buffer.queue);
+        let lane = if self.buffer.has_lanes() { self.aqm.classify(&info, &self.buffer.queue) } else { 0 };
         let idle = self.buffer.queue.idle_since.is_some();
         let passes_straight_through = idle && self.capacity.ready(at) == at;
-        if !passes_straight_through && !self.make_room(info.size, lane) {
+        if !passes_straight_through && !self.buffer.has_room(info.size) && !self.make_room(info.size, lane) {
             return self.meter.dropped(&info, DropReason::Overflow);
         }
         self.mark_if_signalled(verdict, &info, &mut packet);
@@ -157,6 +160,7 @@ impl<P: Carried> Link<P> {
         self.meter.finish(end, last, inside as u64, names)
     }
 
+    #[cold]
     fn make_room(&mut self, size: Size, lane: usize) -> bool {
         while !self.buffer.has_room(size) {
             let Some((_, victim)) =
@@ -194,7 +198,7 @@ impl<P: Carried> Link<P> {
             if self.next_turn > now {
                 return;
             }
-            let lane = self.aqm.next_lane(&self.buffer.queue);
+            let lane = if self.buffer.has_lanes() { self.aqm.next_lane(&self.buffer.queue) } else { 0 };
             let (arrived, mut packet) =
                 self.buffer.pop(lane).expect("Aqm::next_lane names a lane that holds a packet");
             let departure = Departure { packet: packet.info(), sojourn: now - arrived, lane };
@@ -217,7 +221,7 @@ impl<P: Carried> Link<P> {
     /// Moves the clock to `now`, by way of the AQM updates and samples that fall before it.
     #[inline(always)]
     fn move_to(&mut self, now: Time) {
-        while self.next_aqm_update.min(self.meter.sampler.next()) <= now {
+        while self.next_chore <= now {
             self.do_next_chore();
         }
         self.set_clock(now);
@@ -225,27 +229,28 @@ impl<P: Carried> Link<P> {
 
     #[cold]
     fn do_next_chore(&mut self) {
-        let at = self.next_aqm_update.min(self.meter.sampler.next());
+        let at = self.next_chore;
         self.set_clock(at);
+        let (rate, rate_ends) =
+            self.capacity.scheduled_rate(at).unwrap_or((self.buffer.queue.rate, Time::NEVER));
+        self.buffer.queue.rate = rate;
         if at == self.next_aqm_update {
             self.next_aqm_update += self.aqm_interval;
-            return self.aqm.on_interval(&self.buffer.queue);
+            self.aqm.on_interval(&self.buffer.queue);
         }
         match self.meter.sampler.due(at) {
             Some(Due::WarmupEnds) => self.meter.end_warmup(self.totals()),
             Some(Due::Row) => self.meter.sampler.push(self.sample()),
             None => {}
         }
+        self.next_chore = self.next_aqm_update.min(self.meter.sampler.next()).min(rate_ends);
     }
 
-    #[inline]
+    #[inline(always)]
     fn set_clock(&mut self, now: Time) {
         let queue = &mut self.buffer.queue;
         self.meter.held(queue, now - queue.now);
         queue.now = now;
-        if let Some(rate) = self.capacity.changing_rate(now) {
-            queue.rate = rate;
-        }
     }
 
     fn totals(&self) -> Totals {

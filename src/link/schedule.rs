@@ -17,18 +17,17 @@ impl Serialiser {
     }
 
     /// `now` never goes back.
-    #[inline]
-    pub fn rate(&mut self, now: Time) -> Rate {
+    pub fn move_to(&mut self, now: Time) -> (Rate, Time) {
         while now >= self.step_ends {
             self.step += 1;
             (self.rate, self.step_ends) = (self.steps[self.step].1, end_of(&self.steps, self.step));
         }
-        self.rate
+        (self.rate, self.step_ends)
     }
 
     #[inline]
-    pub fn ready(&mut self, now: Time) -> Time {
-        if self.rate(now) > Rate::ZERO {
+    pub fn ready(&self, now: Time) -> Time {
+        if self.rate > Rate::ZERO {
             return now;
         }
         self.steps[self.step..].iter().find(|(_, rate)| *rate > Rate::ZERO).map_or(Time::NEVER, |(at, _)| *at)
@@ -36,7 +35,17 @@ impl Serialiser {
 
     #[inline]
     pub fn transmit(&mut self, start: Time, size: Size) -> Time {
-        let mut work = size.as_bytes() * 8_000_000_000 + self.remainder;
+        let work = size.as_bytes() * 8_000_000_000 + self.remainder;
+        let (bps, through) = (self.rate.as_bps(), start + Time::from_nanos(work / self.rate.as_bps()));
+        if through >= self.step_ends {
+            return self.transmit_across_steps(start, work);
+        }
+        self.remainder = work % bps;
+        through
+    }
+
+    #[cold]
+    fn transmit_across_steps(&mut self, start: Time, mut work: u64) -> Time {
         let (mut from, mut step) = (start, self.step);
         while let Some((_, rate)) = self.steps.get(step) {
             let (bps, ends) = (rate.as_bps(), end_of(&self.steps, step));

@@ -17,7 +17,7 @@ const SCRATCH: usize = 256 << 10;
 
 enum Part {
     Scratch(Range<usize>),
-    Shared(Bytes),
+    Shared(Bytes, Range<usize>),
 }
 
 /// Everything pushed must be for the same socket until [`flush`](Self::flush).
@@ -66,10 +66,18 @@ impl Outbox {
         self.scratch[range].first_chunk_mut().expect("a tunnel datagram holds a header")
     }
 
+    /// Adds the datagram that lies at `range` in `buffer`. The kernel copies neighbours quicker as one slice.
     #[inline]
-    pub fn push(&mut self, socket: &Socket, addressing: Addressing, payload: Bytes) {
-        self.make_room(socket, addressing, payload.len());
-        self.push_part(Part::Shared(payload));
+    pub fn push(&mut self, socket: &Socket, addressing: Addressing, buffer: Bytes, range: Range<usize>) {
+        let joined = self.make_room(socket, addressing, range.len());
+        match self.parts.last_mut() {
+            Some(Part::Shared(same, last))
+                if joined && same.as_ptr_range() == buffer.as_ptr_range() && last.end == range.start =>
+            {
+                last.end = range.end
+            }
+            _ => self.push_part(Part::Shared(buffer, range)),
+        }
     }
 
     /// What the kernel will not take is counted at the socket.
@@ -77,7 +85,7 @@ impl Outbox {
         let mut slices: Vec<IoSlice> = std::mem::take(&mut self.slices);
         slices.extend(self.parts.iter().map(|part| match part {
             Part::Scratch(range) => IoSlice::new(&self.scratch[range.clone()]),
-            Part::Shared(payload) => IoSlice::new(payload),
+            Part::Shared(buffer, range) => IoSlice::new(&buffer[range.clone()]),
         }));
         send_all(socket, &self.messages, &slices);
         slices.clear();
@@ -185,6 +193,7 @@ mod tests {
                     &sender,
                     Addressing { tos: *tos, ..Addressing::default() },
                     payload.clone().into(),
+                    0..payload.len(),
                 );
             }
             outbox.flush(&sender);

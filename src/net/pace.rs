@@ -12,7 +12,7 @@ use crate::units::{Size, Time};
 
 /// More slack than this would only make a run end later.
 const MOST_SLACK: Time = Time::from_millis(50);
-const LONGEST_BATCH: Time = Time::from_millis(1);
+const LONGEST_BATCH: Time = Time::from_millis(2);
 /// A batch shorter than this costs more in timers than it saves.
 const SHORTEST_BATCH: Time = Time::from_micros(50);
 
@@ -49,7 +49,7 @@ impl Pace {
             .map(|link| link.facts.rate.time_for(socket_buffer))
             .min()
             .unwrap_or(Time::NEVER);
-        let batch = (slack / 16).min(fills_buffer / 16).min(LONGEST_BATCH);
+        let batch = (slack / 12).min(fills_buffer / 16).min(LONGEST_BATCH);
         Self {
             forward_lag,
             receiver_lag: forward_lag + paths[1] / 2 + slack / 3 - there,

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io;
 use std::net::{IpAddr, SocketAddr};
+use std::ops::Range;
 use std::rc::Rc;
 
 use bytes::Bytes;
@@ -40,7 +41,9 @@ struct Client {
 
 #[derive(Clone)]
 struct Datagram {
-    payload: Bytes,
+    /// Shared by all that arrived together.
+    buffer: Bytes,
+    range: Range<u32>,
     client: Rc<Client>,
     flow: u64,
     size: u32,
@@ -155,14 +158,14 @@ impl Proxy {
                 };
                 for range in datagrams {
                     let datagram =
-                        Datagram::new(contents.slice(range), client.clone(), headers, arrival.about.tos);
+                        Datagram::new(contents.clone(), range, client.clone(), headers, arrival.about.tos);
                     if let (Some(capture), Reverse) = (&mut self.capture, direction) {
                         capture.datagram(
                             arrival.at,
                             self.clients.server,
                             client.address,
                             datagram.tos,
-                            &datagram.payload,
+                            &contents[datagram.range()],
                         );
                     }
                     self.gateway.accept(direction, arrival.at, datagram);
@@ -174,22 +177,24 @@ impl Proxy {
 
     fn write(&mut self, direction: Direction, now: Time) {
         let mut current: Option<Rc<Client>> = None;
-        while let Some((due, Datagram { payload, client, tos, .. })) = self.gateway.pop(direction, now) {
+        while let Some((due, datagram)) = self.gateway.pop(direction, now) {
+            let (range, Datagram { buffer, client, tos, .. }) = (datagram.range(), datagram);
             if direction == Reverse {
                 self.outbox.push(
                     &self.listener,
                     Addressing { to: Some(client.address), from: client.asked_for, tos },
-                    payload,
+                    buffer,
+                    range,
                 );
                 continue;
             }
             if let Some(capture) = &mut self.capture {
-                capture.datagram(due, client.address, self.clients.server, tos, &payload);
+                capture.datagram(due, client.address, self.clients.server, tos, &buffer[range.clone()]);
             }
             if let Some(other) = current.take_if(|other| !Rc::ptr_eq(other, &client)) {
                 self.outbox.flush(&other.upstream);
             }
-            self.outbox.push(&client.upstream, Addressing { tos, ..Addressing::default() }, payload);
+            self.outbox.push(&client.upstream, Addressing { tos, ..Addressing::default() }, buffer, range);
             current = Some(client);
         }
         self.outbox.flush(current.as_ref().map_or(&self.listener, |client| &client.upstream));
@@ -232,14 +237,19 @@ impl Station for Proxy {
 }
 
 impl Datagram {
-    fn new(payload: Bytes, client: Rc<Client>, headers: Size, tos: u8) -> Self {
+    fn new(buffer: Bytes, range: Range<usize>, client: Rc<Client>, headers: Size, tos: u8) -> Self {
+        let payload = &buffer[range.clone()];
         let (mut size, mut flow) = (payload.len() as u32 + headers.as_bytes() as u32, client.flow);
         // Our own flows share a socket, and their small packets weigh more in the tunnel than they stand for.
-        if let Ok((_, packet)) = wire::decode(&payload) {
+        if let Ok((_, packet)) = wire::decode(payload) {
             flow ^= packet.info().flow;
             size = if payload.len() == wire::HEADER { size.min(packet.bytes.into()) } else { size };
         }
-        Self { payload, client, flow, size, tos }
+        Self { buffer, range: range.start as u32..range.end as u32, client, flow, size, tos }
+    }
+
+    fn range(&self) -> Range<usize> {
+        self.range.start as usize..self.range.end as usize
     }
 }
 

@@ -90,8 +90,9 @@ impl Receiver {
             self.payload[group] += payload;
         }
         self.one_way[group].record(now - packet.sent);
-        if receiving.deadline() != armed && receiving.deadline() != Time::NEVER {
-            self.timers.push(receiving.deadline(), flow.source);
+        let deadline = receiving.deadline();
+        if deadline != Time::NEVER && deadline != armed {
+            self.timers.push(deadline, flow.source);
         }
         Some(now)
     }
@@ -99,7 +100,7 @@ impl Receiver {
     /// A hint that a packet of `flow` is about to come.
     #[inline]
     pub fn expect(&self, flow: FlowId) {
-        prefetch(self.sinks.get(flow.source as usize));
+        prefetch(&self.sinks, || Some(flow.source));
     }
 
     #[inline]
@@ -110,6 +111,13 @@ impl Receiver {
     /// Fires the timers that are due by `until`.
     #[inline(always)]
     pub fn advance(&mut self, until: Time, out: &mut impl FnMut(Time, Packet)) {
+        if self.timers.next() <= until {
+            self.fire_timers(until, out);
+        }
+    }
+
+    #[inline(never)]
+    fn fire_timers(&mut self, until: Time, out: &mut impl FnMut(Time, Packet)) {
         while let Some((at, source)) = self.timers.pop_due(until) {
             let sink = &mut self.sinks[source as usize];
             let Some(receiving) = sink.receiving.as_mut().filter(|receiving| receiving.deadline() == at)
@@ -146,7 +154,14 @@ impl Receiver {
     #[inline]
     fn move_to(&mut self, now: Time) {
         self.now = now;
-        while let Some(due) = self.sampler.due(now) {
+        if self.sampler.next() <= now {
+            self.do_chores();
+        }
+    }
+
+    #[cold]
+    fn do_chores(&mut self) {
+        while let Some(due) = self.sampler.due(self.now) {
             match due {
                 Due::Row => self.sampler.push(self.payload.clone()),
                 Due::WarmupEnds => {

@@ -136,7 +136,7 @@ impl Sender {
     /// A hint that an answer for `flow` is about to come.
     #[inline]
     pub fn expect(&self, flow: FlowId) {
-        prefetch(self.return_delays.get(flow.source as usize));
+        prefetch(&self.return_delays, || Some(flow.source));
     }
 
     #[inline]
@@ -149,15 +149,13 @@ impl Sender {
     pub fn step(&mut self, until: Time, out: &mut impl FnMut(Time, Packet)) -> bool {
         let next_timer = self.timers.next();
         if let Some((at, answer)) = self.answers.pop_due(until.min(next_timer)) {
-            prefetch(
-                self.answers.upcoming().and_then(|answer| self.sources.get(answer.flow.source as usize)),
-            );
+            prefetch(&self.sources, || Some(self.answers.upcoming()?.flow.source));
             self.move_to(at);
             self.on_answer(&answer, out);
         } else if next_timer <= until
             && let Some((at, index)) = self.timers.pop_due(until)
         {
-            prefetch(self.timers.upcoming().and_then(|&index| self.sources.get(index as usize)));
+            prefetch(&self.sources, || self.timers.upcoming().copied());
             self.move_to(at);
             self.on_timer(index as usize, out);
         } else {
@@ -200,6 +198,9 @@ impl Sender {
             return;
         }
         source.armed = Time::NEVER;
+        if source.deadline() > self.now {
+            return source.arm(&mut self.timers, self.now);
+        }
         let group = &self.groups[usize::from(source.flow.group)];
         source.sent.timeouts += u32::from(source.sending.on_timer(&group.protocol, self.now));
         if source.next_offer <= self.now && source.take_offer(group, self.now) {
@@ -233,29 +234,26 @@ impl Sender {
         {
             self.meter.groups[usize::from(source.flow.group)].record.completion.record(took);
         }
-        // Most ACKs only push the deadline back. Then the old entry stays, and sets a new one when it fires.
-        let deadline = source.sending.deadline(&source.backlog).min(source.next_offer).max(now);
-        if deadline < source.armed {
-            source.armed = deadline;
-            self.timers.push(deadline, index as u32);
-        }
+        source.arm(&mut self.timers, now);
     }
 
     #[inline]
     fn move_to(&mut self, now: Time) {
         self.now = now;
-        while let Some(due) = self.meter.sampler.due(now) {
-            self.do_chore(due);
+        if self.meter.sampler.next() <= now {
+            self.do_chores();
         }
     }
 
     #[cold]
-    fn do_chore(&mut self, due: Due) {
-        match due {
-            Due::Row => self.meter.sampler.push(self.sample()),
-            Due::WarmupEnds => {
-                self.meter.end_warmup();
-                self.sources.iter_mut().for_each(|source| source.sent = FlowSent::default());
+    fn do_chores(&mut self) {
+        while let Some(due) = self.meter.sampler.due(self.now) {
+            match due {
+                Due::Row => self.meter.sampler.push(self.sample()),
+                Due::WarmupEnds => {
+                    self.meter.end_warmup();
+                    self.sources.iter_mut().for_each(|source| source.sent = FlowSent::default());
+                }
             }
         }
     }
@@ -274,6 +272,21 @@ impl Sender {
 }
 
 impl Source {
+    #[inline(always)]
+    fn deadline(&self) -> Time {
+        self.sending.deadline(&self.backlog).min(self.next_offer)
+    }
+
+    /// Most ACKs only push the deadline back. Then the old entry stays, and sets a new one when it fires.
+    #[inline(always)]
+    fn arm(&mut self, timers: &mut Agenda<u32>, now: Time) {
+        let deadline = self.deadline().max(now);
+        if deadline < self.armed {
+            self.armed = deadline;
+            timers.push(deadline, self.flow.source);
+        }
+    }
+
     /// Wakes or stops the application; says whether a transfer began.
     fn take_offer(&mut self, group: &GroupConfig, now: Time) -> bool {
         let rest = &mut *self.rest;
