@@ -164,8 +164,13 @@ impl Node {
     }
 }
 
-/// The fix for the two slips that people make most in TOML.
+/// The fix for the slips that people make most in TOML.
 fn syntax_hint(line: &str) -> String {
+    if line.starts_with("```") {
+        return "; remove the Markdown fence".into();
+    } else if line.contains('\u{a0}') {
+        return "; the line has a no-break space, as text pasted from a page may: retype its spaces".into();
+    }
     let Some((key, value)) = line.split('#').next().and_then(|code| code.split_once('=')) else {
         return String::new();
     };

@@ -33,6 +33,7 @@ fn a_mistake_is_shown_with_its_file_line_and_fix() {
             "s.toml:5: flows.a.protocol: unknown protocol `rneo`; did you mean `reno`?",
         ),
         ("'10Mbit/s'", "10Mbit/s", "did you mean rate = \"10Mbit/s\"?"),
+        ("rate = ", "rate =\u{a0}", "no-break space"),
         ("'10s'", "10", "s.toml:1: duration: `10` has no unit"),
         ("count = 2", "packet_size = 1,500", "`1500` if the comma groups thousands"),
         ("[flows.a]", "[flows]", "s.toml:5: flows.count is not a named table"),
