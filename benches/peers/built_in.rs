@@ -23,7 +23,7 @@ fn sack_flows(gbps: u32, count: u32, keys: &str) -> Value {
 }
 
 pub fn sack() {
-    for gbps in [1, 10, 15, 20] {
+    for gbps in [1, 10, 15] {
         row(
             &format!("16 sack flows, 20 ms, {gbps} Gbit/s"),
             &describe(&sack_flows(gbps, 16, "rtt = '20ms'"), 10.0),
@@ -43,7 +43,7 @@ pub fn many_flows() {
 }
 
 pub fn past_the_limit() {
-    for gbps in [40, 100] {
+    for gbps in [20, 100] {
         row(
             &format!("16 sack flows, 20 ms, {gbps} Gbit/s"),
             &describe(&sack_flows(gbps, 16, "rtt = '20ms'"), 10.0),

@@ -1,7 +1,7 @@
 //! Runs Narrows and its peers in turn on this machine, and prints figures and ratios as a Markdown table.
 //!
-//! `cargo bench --bench peers -- [PART]...` takes about ten minutes for all parts. It needs root, `cc` and
-//! `iperf3`; a peer that is not on the path (`ns`, `rattan`) is left out. Run nothing else meanwhile.
+//! `cargo bench --bench peers -- [PART]...` takes about ten minutes for all parts. It needs root, `cc`, GNU `time`
+//! and `iperf3`; a peer that is not on the path (`ns`, `rattan`) is left out. Run nothing else meanwhile.
 
 mod accuracy;
 mod built_in;

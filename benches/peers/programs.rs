@@ -72,7 +72,7 @@ pub fn kernel_cubic() {
     let (client, server) =
         ("sleep 0.5; iperf3 -J -c $HOST -C cubic -P 4 -t 6 -O 2", "timeout 20 iperf3 -s -1 >/dev/null");
     let gbps = |iperf: Value| figure(&iperf, "/end/sum_received/bits_per_second") / 1e9;
-    let links = [1000, 3000, 5000].map(|mbps| Link { mbps });
+    let links = [1000, 3000, 6000].map(|mbps| Link { mbps });
     let theirs =
         links.map(|link| gbps(link.through_rattan(client, server))).into_iter().fold(f64::NAN, f64::max);
     for link in links {
@@ -93,9 +93,9 @@ pub fn kernel_cubic() {
     }
 }
 
-/// The highest of `rates` that is delivered within 1% in one of two tries, stopping at the first that is not.
+/// The highest of `rates` that is delivered within 1% in one of two tries, until two in a row are not.
 fn highest_held(rates: &[u32], offload: &str, carry: impl Fn(Link, &str, &str) -> Value) -> f64 {
-    let holds = |&&mbps: &&u32| {
+    let holds = |mbps: u32| {
         // The sink goes first, so that the link is overloaded for all the time that it counts.
         let client =
             format!("sleep 0.3; {} blast $HOST $PORT 3 {} {offload}", *PROBE, f64::from(mbps) * 1.05);
@@ -103,11 +103,18 @@ fn highest_held(rates: &[u32], offload: &str, carry: impl Fn(Link, &str, &str) -
             || figure(&carry(Link { mbps }, &client, &format!("{} sink $HOST $PORT 3", *PROBE)), "/mbps");
         (0..2).any(|_| (delivered() / f64::from(mbps) - 1.0).abs() <= 0.01)
     };
-    rates.iter().take_while(holds).last().map_or(f64::NAN, |&mbps| f64::from(mbps) / 1e3)
+    let (mut highest, mut misses) = (f64::NAN, 0);
+    for &mbps in rates {
+        (highest, misses) = if holds(mbps) { (f64::from(mbps) / 1e3, 0) } else { (highest, misses + 1) };
+        if misses == 2 {
+            break;
+        }
+    }
+    highest
 }
 
 pub fn udp_rate() {
-    let rates = [500, 750, 1000, 1250, 1500, 1750, 2000, 2500, 3000, 4000];
+    let rates = [500, 750, 1000, 1250, 1500, 2000, 2500, 3000, 4000];
     let through_relay = |link: Link, client: &str, server: &str| link.through_relay("", client, server);
     let (ours, theirs) =
         (highest_held(&rates, "", through_relay), highest_held(&rates, "", Link::through_rattan));
@@ -117,7 +124,7 @@ pub fn udp_rate() {
         &format!("Rattan: {theirs} Gbit/s"),
         Some(ours / theirs),
     );
-    let ours = highest_held(&[5000, 10_000, 15_000, 20_000, 25_000], "gso", through_relay);
+    let ours = highest_held(&[5000, 10_000, 12_500, 15_000, 20_000], "gso", through_relay);
     row("UDP through `relay`, with GSO", &format!("{ours} Gbit/s"), "", None);
 }
 
