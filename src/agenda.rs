@@ -32,19 +32,22 @@ pub(crate) struct Agenda<T> {
     occupied: [u64; LEVELS],
     next: Time,
     last_taken: Time,
-    /// Emptied buckets' memory, reused while it is still in cache.
-    spare: Vec<Vec<(Time, Option<T>)>>,
+    /// Emptied buckets' memory, reused while it is still in cache; by level, since their sizes differ widely.
+    spare: [Vec<Items<T>>; LEVELS],
     order: Vec<u64>,
 }
 
 struct Bucket<T> {
     earliest: Time,
-    items: Vec<(Time, Option<T>)>,
+    items: Items<T>,
 }
+
+/// An item is taken out of its place when its bucket is sorted.
+type Items<T> = Vec<(Time, Option<T>)>;
 
 impl<T> Bucket<T> {
     #[cold]
-    fn make_room(&mut self, spare: &mut Vec<Vec<(Time, Option<T>)>>) {
+    fn make_room(&mut self, spare: &mut Vec<Items<T>>) {
         if self.items.is_empty() {
             *self = Self { earliest: Time::NEVER, items: spare.pop().unwrap_or_default() };
         }
@@ -62,7 +65,7 @@ impl<T> Default for Agenda<T> {
             occupied: [0; LEVELS],
             next: Time::NEVER,
             last_taken: Time::ZERO,
-            spare: Vec::new(),
+            spare: Default::default(),
             order: Vec::new(),
         }
     }
@@ -117,7 +120,7 @@ impl<T> Agenda<T> {
         self.occupied[level as usize] |= 1 << digit;
         let bucket = &mut self.buckets[((level as usize) << DIGIT) + digit as usize];
         if bucket.items.len() == bucket.items.capacity() {
-            bucket.make_room(&mut self.spare);
+            bucket.make_room(&mut self.spare[level as usize]);
         }
         bucket.earliest = bucket.earliest.min(at);
         bucket.items.push((at, item));
@@ -181,7 +184,7 @@ impl<T> Agenda<T> {
         if self.occupied == [0; LEVELS] {
             self.limit = Time::NEVER;
         }
-        self.spare.push(items);
+        self.spare[level].push(items);
     }
 }
 

@@ -93,15 +93,18 @@ pub fn kernel_cubic() {
     }
 }
 
-/// The highest of `rates` that is delivered within 1% in one of two tries, until two in a row are not.
+/// The highest of `rates` that is delivered within 1% in one of three tries, until two in a row are not.
 fn highest_held(rates: &[u32], offload: &str, carry: impl Fn(Link, &str, &str) -> Value) -> f64 {
     let holds = |mbps: u32| {
-        // The sink goes first, so that the link is overloaded for all the time that it counts.
-        let client =
-            format!("sleep 0.3; {} blast $HOST $PORT 3 {} {offload}", *PROBE, f64::from(mbps) * 1.05);
-        let delivered =
-            || figure(&carry(Link { mbps }, &client, &format!("{} sink $HOST $PORT 3", *PROBE)), "/mbps");
-        (0..2).any(|_| (delivered() / f64::from(mbps) - 1.0).abs() <= 0.01)
+        // The sink ends first, so that the link is overloaded for all the time that it counts.
+        let delivered = |overload: f64| {
+            let client =
+                format!("sleep 0.3; {} blast $HOST $PORT 3 {} {offload}", *PROBE, f64::from(mbps) * overload);
+            figure(&carry(Link { mbps }, &client, &format!("{} sink $HOST $PORT 3", *PROBE)), "/mbps")
+        };
+        [1.05, 1.3, 1.05]
+            .into_iter()
+            .any(|overload| (delivered(overload) / f64::from(mbps) - 1.0).abs() <= 0.01)
     };
     let (mut highest, mut misses) = (f64::NAN, 0);
     for &mbps in rates {
@@ -114,7 +117,7 @@ fn highest_held(rates: &[u32], offload: &str, carry: impl Fn(Link, &str, &str) -
 }
 
 pub fn udp_rate() {
-    let rates = [500, 750, 1000, 1250, 1500, 2000, 2500, 3000, 4000];
+    let rates = [250, 500, 750, 1000, 1250, 1500, 2000, 2500, 3000, 4000];
     let through_relay = |link: Link, client: &str, server: &str| link.through_relay("", client, server);
     let (ours, theirs) =
         (highest_held(&rates, "", through_relay), highest_held(&rates, "", Link::through_rattan));
