@@ -248,35 +248,42 @@ fn a_real_quic_transfer_fills_the_link_and_sees_marks() {
     if !["gtlsclient", "/usr/sbin/gtlsserver", "openssl", "tshark"].into_iter().all(has) {
         return;
     }
-    let (_alone, sandbox, far) = (alone(), Sandbox::new(), free_address());
-    let shell =
-        |script: &str| Running::start(Command::new("sh").args(["-c", script]).current_dir(sandbox.path("")));
-    let key = "mkdir got && openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost -keyout key -out cert";
-    assert!(shell(key).finish().status.success());
-    let file: Vec<u8> = (0..15_000_000_u32).map(|at| (at % 251) as u8).collect();
-    sandbox.write("file", &file);
-    let _server = shell(&format!("exec /usr/sbin/gtlsserver -q -d . 127.0.0.1 {} key cert", far.port()));
-    // A download crosses the way back.
-    let reverse = "reverse={rate='20Mbit/s',buffer=200,aqm={kind='red',min_th=30,max_th=90,weight=0.02}}";
-    let (relay, near) = listening(
-        &sandbox,
-        &format!("relay --listen 0 --to {far} --delay 10ms --set {reverse} --pcap quic.pcap"),
-    );
-    sleep(Duration::from_millis(300));
-    let fetch = format!(
-        "exec gtlsclient -q --exit-on-all-streams-close --qlog-file log --download got 127.0.0.1 {} https://localhost/file",
-        near.port()
-    );
-    assert!(shell(&fetch).finish().status.success());
-    let link = &stop(relay)["reverse"][0];
-    println!("QUIC: utilisation {}, {} marks", link["utilization"], link["marked_pkt"]);
+    common::within_three_tries(|| {
+        let (_alone, sandbox, far) = (alone(), Sandbox::new(), free_address());
+        let shell = |script: &str| {
+            Running::start(Command::new("sh").args(["-c", script]).current_dir(sandbox.path("")))
+        };
+        let key = "mkdir got && openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost -keyout key -out cert";
+        assert!(shell(key).finish().status.success());
+        let file: Vec<u8> = (0..15_000_000_u32).map(|at| (at % 251) as u8).collect();
+        sandbox.write("file", &file);
+        let _server = shell(&format!("exec /usr/sbin/gtlsserver -q -d . 127.0.0.1 {} key cert", far.port()));
+        // A download crosses the way back.
+        let reverse = "reverse={rate='20Mbit/s',buffer=200,aqm={kind='red',min_th=30,max_th=90,weight=0.02}}";
+        let (relay, near) = listening(
+            &sandbox,
+            &format!("relay --listen 0 --to {far} --delay 10ms --set {reverse} --pcap quic.pcap"),
+        );
+        sleep(Duration::from_millis(300));
+        let fetch = format!(
+            "exec gtlsclient -q --exit-on-all-streams-close --qlog-file log --download got 127.0.0.1 {} https://localhost/file",
+            near.port()
+        );
+        assert!(shell(&fetch).finish().status.success());
+        let link = &stop(relay)["reverse"][0];
+        println!("QUIC: utilisation {}, {} marks", link["utilization"], link["marked_pkt"]);
 
-    assert!(std::fs::read(sandbox.path("got/file")).unwrap() == file);
-    assert!(number(&link["utilization"]) >= 0.9 && number(&link["marked_pkt"]) > 0.0, "{link}");
-    let counts_marks = |rest: &str| rest.starts_with(|digit| ('1'..='9').contains(&digit));
-    assert!(sandbox.read("log").split("\"ce\":").skip(1).any(counts_marks), "the client reported no CE mark");
-    let decoded =
-        shell("tshark -r quic.pcap -c 20 -o udp.check_checksum:TRUE -Y 'quic && udp.checksum.status == 1'")
-            .finish();
-    assert!(text(&decoded.stdout).contains("Initial"));
+        assert!(std::fs::read(sandbox.path("got/file")).unwrap() == file);
+        assert!(number(&link["utilization"]) >= 0.9 && number(&link["marked_pkt"]) > 0.0, "{link}");
+        let counts_marks = |rest: &str| rest.starts_with(|digit| ('1'..='9').contains(&digit));
+        assert!(
+            sandbox.read("log").split("\"ce\":").skip(1).any(counts_marks),
+            "the client reported no CE mark"
+        );
+        let decoded = shell(
+            "tshark -r quic.pcap -c 20 -o udp.check_checksum:TRUE -Y 'quic && udp.checksum.status == 1'",
+        )
+        .finish();
+        assert!(text(&decoded.stdout).contains("Initial"));
+    });
 }

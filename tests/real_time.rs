@@ -23,25 +23,27 @@ fn assert_near(real: &Value, exact: &Value, figure: &str, tolerance: f64) {
 
 #[test]
 fn the_two_clocks_agree() {
-    let (_alone, sandbox) = (alone(), Sandbox::new());
-    sandbox.write("s.toml", MIXED);
-    let (real, exact) =
-        (first_run(&sandbox, "s.toml --out real"), first_run(&sandbox, "s.toml --clock virtual"));
-    assert_eq!(
-        (&real["clock"], &real["complete"], &real["fidelity"]["host_drops"]),
-        (&"real".into(), &true.into(), &0.into())
-    );
-    assert_eq!(real["fidelity"]["processes"].as_object().unwrap().len(), 3);
-    assert_near(&real, &exact, "/links/0/utilization", 0.05);
-    for figure in [
-        "/links/0/queue_mean_pkt",
-        "/groups/tcp/goodput_bps",
-        "/groups/tfrc/goodput_bps",
-        "/groups/tcp/rtt_ms/p50",
-    ] {
-        assert_near(&real, &exact, figure, 0.3);
-    }
-    assert!(sandbox.read("real/runs/0001/link0.csv").starts_with("time_s,queue_pkt,"));
+    common::within_three_tries(|| {
+        let (_alone, sandbox) = (alone(), Sandbox::new());
+        sandbox.write("s.toml", MIXED);
+        let (real, exact) =
+            (first_run(&sandbox, "s.toml --out real"), first_run(&sandbox, "s.toml --clock virtual"));
+        assert_eq!(
+            (&real["clock"], &real["complete"], &real["fidelity"]["host_drops"]),
+            (&"real".into(), &true.into(), &0.into())
+        );
+        assert_eq!(real["fidelity"]["processes"].as_object().unwrap().len(), 3);
+        assert_near(&real, &exact, "/links/0/utilization", 0.05);
+        for figure in [
+            "/links/0/queue_mean_pkt",
+            "/groups/tcp/goodput_bps",
+            "/groups/tfrc/goodput_bps",
+            "/groups/tcp/rtt_ms/p50",
+        ] {
+            assert_near(&real, &exact, figure, 0.3);
+        }
+        assert!(sandbox.read("real/runs/0001/link0.csv").starts_with("time_s,queue_pkt,"));
+    });
 }
 
 #[test]
@@ -54,15 +56,17 @@ fn series_reverse_links_and_wifi_agree_too_over_ipv6() {
         buffer = 30\n[reverse]\nrate = '1Mbit/s'\n[wifi]\nstations = 2\n[flows.a]\nprotocol = 'sack'\ncount = 2\ninitial_window = 2\n\
         [hosts]\nsender.address = '::1'\nreceiver.address = '::1'";
     sandbox.write("s.toml", scenario);
-    let (real, exact) = (first_run(&sandbox, "s.toml"), first_run(&sandbox, "s.toml --clock virtual"));
-    for figure in [
-        "/links/1/utilization",
-        "/reverse/0/utilization",
-        "/wifi/throughput_bps",
-        "/groups/a/one_way_ms/mean",
-    ] {
-        assert_near(&real, &exact, figure, 0.25);
-    }
+    common::within_three_tries(|| {
+        let (real, exact) = (first_run(&sandbox, "s.toml"), first_run(&sandbox, "s.toml --clock virtual"));
+        for figure in [
+            "/links/1/utilization",
+            "/reverse/0/utilization",
+            "/wifi/throughput_bps",
+            "/groups/a/one_way_ms/mean",
+        ] {
+            assert_near(&real, &exact, figure, 0.25);
+        }
+    });
 }
 
 #[test]

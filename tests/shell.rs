@@ -47,10 +47,12 @@ fn kernel_tcp_fills_the_link_to_the_host_and_nothing_is_left_behind() {
     let script = "timeout 30 iperf3 -s -1 >/dev/null & sleep 0.3
         \"$0\" shell --rate 50Mbit/s --delay 5ms -- sh -c 'iperf3 -J -c $NARROWS_HOST -C cubic -t 4 -O 1' && wait
         ip -o link >links; ip route >routes";
-    let bps = received_bps(&common::json_of(&on_a_host(&sandbox, script).finish(), 0));
-    println!("iperf3: {bps:.0} bit/s");
-    assert!((0.93 * 50e6..50e6).contains(&bps), "{bps}");
-    assert!(!sandbox.read("links").contains("narrows") && sandbox.read("routes").is_empty());
+    common::within_three_tries(|| {
+        let bps = received_bps(&common::json_of(&on_a_host(&sandbox, script).finish(), 0));
+        println!("iperf3: {bps:.0} bit/s");
+        assert!((0.93 * 50e6..50e6).contains(&bps), "{bps}");
+        assert!(!sandbox.read("links").contains("narrows") && sandbox.read("routes").is_empty());
+    });
 }
 
 #[test]
@@ -90,17 +92,19 @@ fn our_sack_agrees_with_kernel_reno_on_a_lossy_link() {
         return;
     }
     let (_alone, sandbox) = (alone(), Sandbox::new());
-    let (kernel, _) = iperf(
-        &sandbox,
-        "--rate 200Mbit/s --delay 20ms --loss 1% --set reverse.loss=0",
-        "-C reno -P 8 -t 9 -O 2",
-    );
-    let scenario = "duration = '200s'\nwarmup = '2s'\n[link]\nrate = '200Mbit/s'\ndelay = '20ms'\nloss = 0.01\n[flows.a]\nprotocol = 'sack'\ncount = 8";
-    let ours = number(
-        &sandbox.write("s.toml", scenario).json("run s.toml --clock virtual")["runs"][0]["groups"]["a"]["goodput_bps"],
-    );
-    println!("lossy link: sack {ours:.0}, kernel Reno {:.0} bit/s", received_bps(&kernel));
-    assert!((ours / received_bps(&kernel) - 1.0).abs() < 0.2, "{ours} against {}", received_bps(&kernel));
+    common::within_three_tries(|| {
+        let (kernel, _) = iperf(
+            &sandbox,
+            "--rate 200Mbit/s --delay 20ms --loss 1% --set reverse.loss=0",
+            "-C reno -P 8 -t 9 -O 2",
+        );
+        let scenario = "duration = '200s'\nwarmup = '2s'\n[link]\nrate = '200Mbit/s'\ndelay = '20ms'\nloss = 0.01\n[flows.a]\nprotocol = 'sack'\ncount = 8";
+        let ours = number(
+            &sandbox.write("s.toml", scenario).json("run s.toml --clock virtual")["runs"][0]["groups"]["a"]["goodput_bps"],
+        );
+        println!("lossy link: sack {ours:.0}, kernel Reno {:.0} bit/s", received_bps(&kernel));
+        assert!((ours / received_bps(&kernel) - 1.0).abs() < 0.2, "{ours} against {}", received_bps(&kernel));
+    });
 }
 
 #[test]

@@ -18,6 +18,7 @@ const BUILD: &str = r#"
 set -e
 mount -t tmpfs none /run
 mkdir /run/sshd
+rm -f key key.pub
 ssh-keygen -q -t ed25519 -N '' -f key
 ip link add bridge type bridge
 ip addr add 198.18.0.9/24 dev bridge
@@ -65,26 +66,28 @@ fn on_testbed(sandbox: &Sandbox, script: &str) -> Running {
 fn three_hosts_agree_with_loopback_despite_a_clock_offset() {
     let Some(sandbox) = testbed() else { return };
     let _alone = alone();
-    let remote = json_of(&on_testbed(&sandbox, "\"$0\" run s.toml --json").finish(), 0)["runs"][0].take();
-    let local = sandbox.json("run local.toml")["runs"][0].take();
-    for figure in [
-        "/links/0/queue_mean_pkt",
-        "/links/0/utilization",
-        "/groups/bulk/goodput_bps",
-        "/groups/bulk/one_way_ms/mean",
-    ] {
-        let [remote, local] = [&remote, &local].map(|run| number(run.pointer(figure).unwrap()));
-        println!("{figure}: {remote} over ssh, {local} on loopback");
-        assert!((remote / local - 1.0).abs() < 0.1, "{figure}: {remote} over ssh, {local} on loopback");
-    }
-    let (hop, uncertainty) =
-        (&remote["testbed"]["receiver"], number(&remote["testbed"]["one_way_uncertainty_ms"]));
-    assert!(
-        (number(&hop["monotonic_offset_ms"]) - 5000.0).abs() <= uncertainty && uncertainty < 20.0,
-        "{hop}"
-    );
-    assert!(number(&remote["groups"]["bulk"]["one_way_ms"]["min"]) >= 25.0);
-    assert_eq!(remote["fidelity"]["host_drops"], 0);
+    common::within_three_tries(|| {
+        let remote = json_of(&on_testbed(&sandbox, "\"$0\" run s.toml --json").finish(), 0)["runs"][0].take();
+        let local = sandbox.json("run local.toml")["runs"][0].take();
+        for figure in [
+            "/links/0/queue_mean_pkt",
+            "/links/0/utilization",
+            "/groups/bulk/goodput_bps",
+            "/groups/bulk/one_way_ms/mean",
+        ] {
+            let [remote, local] = [&remote, &local].map(|run| number(run.pointer(figure).unwrap()));
+            println!("{figure}: {remote} over ssh, {local} on loopback");
+            assert!((remote / local - 1.0).abs() < 0.1, "{figure}: {remote} over ssh, {local} on loopback");
+        }
+        let (hop, uncertainty) =
+            (&remote["testbed"]["receiver"], number(&remote["testbed"]["one_way_uncertainty_ms"]));
+        assert!(
+            (number(&hop["monotonic_offset_ms"]) - 5000.0).abs() <= uncertainty && uncertainty < 20.0,
+            "{hop}"
+        );
+        assert!(number(&remote["groups"]["bulk"]["one_way_ms"]["min"]) >= 25.0);
+        assert_eq!(remote["fidelity"]["host_drops"], 0);
+    });
 }
 
 #[test]

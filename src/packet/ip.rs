@@ -118,7 +118,10 @@ impl Segment {
         let field = |at: usize| usize::from(u16::from_ne_bytes([bytes[at], bytes[at + 1]]));
         let (start, offset) = (VIRTIO_HEADER + field(6), field(8));
         if bytes[0] & NEEDS_CHECKSUM != 0 && start + offset + 2 <= bytes.len() {
-            let checksum = Sum16BitWords::new().add_slice(&bytes[start..]).to_ones_complement_with_no_zero();
+            let sum = Sum16BitWords::new().add_slice(&bytes[start..]);
+            // Only UDP sends a checksum of zero as all ones (RFC 768); for TCP that is an error (RFC 1624 §3).
+            let is_udp = bytes[VIRTIO_HEADER + 9] == IpNumber::UDP.0;
+            let checksum = if is_udp { sum.to_ones_complement_with_no_zero() } else { sum.ones_complement() };
             bytes[start + offset..][..2].copy_from_slice(&checksum.to_ne_bytes());
         }
         bytes.split_off(VIRTIO_HEADER)
@@ -232,6 +235,16 @@ mod tests {
             assert_eq!((tcp.cwr(), tcp.fin()), (index == 0, index == 2));
             assert_eq!(tcp.payload(), payload.chunks(1000).nth(index).unwrap());
         }
+    }
+
+    #[test]
+    fn a_tcp_checksum_may_be_zero_and_is_never_all_ones() {
+        let checksum = |word: u16| {
+            let wire =
+                Frame::parse(frame(&word.to_be_bytes())).unwrap().into_segments().next().unwrap().to_wire();
+            u16::from_be_bytes([wire[36], wire[37]])
+        };
+        assert_eq!(checksum(checksum(0)), 0);
     }
 
     #[test]

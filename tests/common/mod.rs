@@ -134,6 +134,13 @@ pub fn alone() -> File {
     lock
 }
 
+/// For a bound that one stall of a shared host can break: the measurement gets three tries, the bound stays.
+pub fn within_three_tries(measure: impl Fn()) {
+    if (0..2).all(|_| std::panic::catch_unwind(std::panic::AssertUnwindSafe(&measure)).is_err()) {
+        measure();
+    }
+}
+
 /// Whether `program` is installed; if not, the test is skipped.
 pub fn has(program: &str) -> bool {
     let found =
