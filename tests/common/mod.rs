@@ -4,6 +4,7 @@
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
+use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
@@ -128,10 +129,32 @@ pub fn number(value: &Value) -> f64 {
 }
 
 /// Tests that go by the wall clock hold this, so that they run one at a time, even across processes.
-pub fn alone() -> File {
+pub fn alone() -> Alone {
     let lock = File::create(Path::new(env!("CARGO_TARGET_TMPDIR")).join("wall-clock.lock")).unwrap();
     lock.lock().unwrap();
-    lock
+    let held = Arc::new(());
+    for _ in 0..std::thread::available_parallelism().map_or(1, usize::from).min(4) {
+        let held = Arc::downgrade(&held);
+        std::thread::spawn(move || keep_a_core_awake(&held));
+    }
+    Alone { _lock: lock, _held: held }
+}
+
+pub struct Alone {
+    _lock: File,
+    _held: Arc<()>,
+}
+
+/// A virtual machine's core that sleeps may wake tens of milliseconds late. This spins at the lowest
+/// priority, which yields to any other work, for as long as `held` lives.
+fn keep_a_core_awake(held: &Weak<()>) {
+    let thread = rustix::thread::gettid().as_raw_nonzero().to_string();
+    let lowered = Command::new("chrt").args(["--idle", "--pid", "0", &thread]).output();
+    if lowered.is_ok_and(|output| output.status.success()) {
+        while held.strong_count() > 0 {
+            std::hint::black_box(());
+        }
+    }
 }
 
 /// For a bound that one stall of a shared host can break: the measurement gets three tries, the bound stays.
