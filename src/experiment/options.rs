@@ -50,12 +50,7 @@ impl RunOptions {
             (Some(CaptureTo::Results), None) => {
                 return Err(Error::Input("--pcap needs a file name, or --out".into()));
             }
-            (Some(CaptureTo::Results), Some(folder)) => {
-                let path = folder.run_folder(number).join("capture.pcap");
-                // Only a run that is being done again has one.
-                _ = std::fs::remove_file(&path);
-                path
-            }
+            (Some(CaptureTo::Results), Some(folder)) => folder.run_folder(number).join("capture.pcap"),
             (Some(CaptureTo::File(path)), _) if runs > 1 => path.with_extension(format!("{number:04}.pcap")),
             (Some(CaptureTo::File(path)), _) => path.clone(),
         };
